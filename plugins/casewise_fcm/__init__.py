@@ -1,0 +1,1 @@
+"""A casewise plugin."""
