@@ -1,0 +1,259 @@
+"""Finding the title, the header and the first row of data among a file's first rows."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from casewise._errors import CasewiseError, listed, warn
+from casewise._reading.numerals import is_missing_number, is_number, parse, plain
+from casewise._reading.options import Options, option
+
+Cell = str | int | float
+
+_HEAD_ROWS, _HEAD_CELLS, _FEWEST_ROWS = 200, 20_000, 12
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|.*[%°/²³$€].*|:?-{2,}:?|units?|[kcmµμnd]?(?:m|g|l|s|hz|pa|mol)|min|years?",
+    re.IGNORECASE,
+)
+
+
+class Row(NamedTuple):
+    """A row that is not blank, and the line on which it starts, counted from 1."""
+
+    line: int
+    cells: list[Cell]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One name a column ("" for none), and where in the head the data start."""
+
+    names: list[str]
+    start: int
+    row_names: int | None
+
+
+def is_blank(cell: Cell) -> bool:
+    """Whether a cell shows nothing."""
+    return isinstance(cell, str) and not cell.strip()
+
+
+def head_of(rows: Iterable[Row]) -> list[Row]:
+    """Enough of the first rows to judge the layout by."""
+    head: list[Row] = []
+    cells = 0
+    for row in rows:
+        head.append(row)
+        # However long a block of comments is, the table lies beyond it.
+        if not str(row.cells[0]).startswith("#"):
+            cells += max(len(row.cells), _HEAD_CELLS // _HEAD_ROWS)
+        if len(head) >= _FEWEST_ROWS and (cells >= _HEAD_CELLS or len(head) > _HEAD_CELLS):
+            break
+    return head
+
+
+def find_layout(head: list[Row], width: int, options: Options) -> Layout:
+    """The layout of a table of `width` columns. Every doubtful choice gets a warning."""
+    body = _Body(head, width)
+    top = 0 if options.skip is not None else _past_title(head, body, options)
+    if not (_is_header(head, top, body, options) if options.header is None else options.header):
+        return _without_header(head, top, body, options)
+    start = top + 1
+    if start + 1 < len(head) and _is_units(head[start], body):
+        warn(
+            f"Line {head[start].line} of {options.name} ({listed(_filled(head[start]))}) holds no "
+            f"numbers and was left out as a row of units. If it names the columns, set "
+            f"{option('skip', head[start].line - 1)}."
+        )
+        start += 1
+    names = _names(head[top], head[start:], body, options)
+    first = body.used[0]
+    unnamed = names[first] in ("", "Unnamed: 0") and any(names[first + 1 :])
+    return Layout(names, start, first if unnamed else None)
+
+
+class _Body:
+    """What the later rows of the head say about each column."""
+
+    def __init__(self, head: list[Row], width: int) -> None:
+        rows = [row.cells for row in head if len(row.cells) == width] or [[""] * width]
+        self.width = width
+        self.columns = list(zip(*rows[len(rows) // 2 :], strict=True))
+        self.used = [j for j in range(width) if any(not is_blank(row[j]) for row in rows)] or [0]
+        self.filled = sum(not all(map(is_blank, column)) for column in self.columns)
+        self.numeric = [j for j, column in enumerate(self.columns) if _is_numeric(column)]
+
+    def split(self, row: Row) -> tuple[list[Cell], list[Cell]]:
+        """The numbers and the words that `row` has in the numeric columns."""
+        cells = [row.cells[j] for j in self.numeric if j < len(row.cells)]
+        words = [cell for cell in cells if not is_number(cell) and not is_missing_number(str(cell))]
+        return [cell for cell in cells if is_number(cell)], words
+
+    def is_words(self, row: Row) -> bool:
+        """Whether `row` has words, and no numbers, where the numbers belong."""
+        numbers, words = self.split(row)
+        return bool(words) and not numbers
+
+    def fits(self, row: Row) -> bool:
+        """Whether `row` is as wide as the table, or a header without a cell for row names."""
+        cells = _uncommented(row.cells, self.width)
+        return len(cells) >= self.width - 1 and all(map(is_blank, cells[self.width :]))
+
+
+def _is_numeric(column: Iterable[Cell]) -> bool:
+    kinds = [is_number(cell) for cell in column if not is_missing_number(str(cell))]
+    return bool(kinds) and 2 * sum(kinds) >= len(kinds)
+
+
+def _filled(row: Row) -> list[Cell]:
+    return [cell for cell in row.cells if not is_blank(cell)]
+
+
+def _uncommented(cells: list[Cell], width: int) -> list[Cell]:
+    """A header without the "# " that NumPy puts before it."""
+    if cells[0] == "#" and len(cells) == width + 1:
+        return cells[1:]
+    return [re.sub(r"^# (?!of\b)", "", cells[0]), *cells[1:]] if type(cells[0]) is str else cells
+
+
+def _names_a_label(row: Row, options: Options) -> bool:
+    cells = {str(cell).strip().casefold() for cell in row.cells}
+    return any(name.strip().casefold() in cells for name in options.labels)
+
+
+def _past_title(head: list[Row], body: _Body, options: Options) -> int:
+    """The position of the first row that belongs to the table."""
+    for top, (row, below) in enumerate(pairwise(head)):
+        if not _is_title(row, below, body, options):
+            return top
+    return len(head) - 1
+
+
+def _is_title(row: Row, below: Row, body: _Body, options: Options) -> bool:
+    filled = _filled(row)
+    if all(is_number(cell) or is_missing_number(str(cell)) for cell in filled):
+        # A lone number, such as a year, is a title only above a header.
+        return len(filled) == 1 < body.filled and body.is_words(below)
+    if not body.fits(row):
+        return True
+    if 2 * len(filled) <= body.filled:
+        # A blank corner above row names does not make a title of a narrow table's header.
+        corner = len(filled) == body.filled - 1 and is_blank(row.cells[body.used[0]])
+        alone = len(row.cells) == 1 == body.width - 1 and below.line == row.line + 1
+        return body.is_words(below) or not (corner or alone)
+    if not body.is_words(below) and body.fits(below):
+        return False
+    return _is_above_header(row, below, body, options)
+
+
+def _is_above_header(row: Row, below: Row, body: _Body, options: Options) -> bool:
+    """Whether `row`, though as wide as the table, gives way to a header in `below`."""
+    if str(row.cells[0]).startswith("#") and body.is_words(below):
+        return True
+    if not body.fits(below) or _names_a_label(row, options) or _is_units(below, body):
+        return False
+    names = _filled(below)
+    if len(set(names)) < body.filled - 1 or any(map(is_number, names)):
+        return False
+    if _names_a_label(below, options) or len(set(_filled(row))) < len(names):
+        return True
+    if len(body.split(below)[1]) < 2 and not body.split(row)[0]:
+        return False  # One word may be a stray cell in the first row of data.
+    if below.line == row.line + 1:
+        warn(
+            f"Lines {row.line} and {below.line} of {options.name} could both be the header, and "
+            f"line {row.line} ({listed(_filled(row))}) was left out. {option('skip')} settles it."
+        )
+    return True
+
+
+def _is_units(row: Row, body: _Body) -> bool:
+    words = body.split(row)[1]
+    units = [w for w in words if _UNIT.fullmatch(str(w).strip()) and not re.search(r"\d|#", str(w))]
+    return body.is_words(row) and 2 * len(units) > len(words)
+
+
+def _is_header(head: list[Row], top: int, body: _Body, options: Options) -> bool:
+    row = head[top]
+    numbers, words = body.split(row)
+    if len(head) == top + 1:
+        return not any(map(is_number, row.cells))
+    if _names_a_label(row, options) or not body.numeric:
+        return True
+    if len(row.cells) == body.width - 1 and not any(map(is_number, row.cells)):
+        return True
+    if not numbers:
+        return bool(words)
+    if len(words) < len(numbers) and not _is_scale(row, numbers, body):
+        return False
+    warn(
+        f"Line {row.line} of {options.name} was read as the header, though it holds numbers "
+        f"({listed(numbers, 3)}). Confirm that with {option('header', True)}, or set "
+        f"{option('header', False)}."
+    )
+    return True
+
+
+def _is_scale(row: Row, numbers: list[Cell], body: _Body) -> bool:
+    """Whether numbers name the columns, as years or wavelengths do."""
+    values = [parse(plain(str(cell)), ".") or 0.0 for cell in numbers]
+    steps = {round(after - before, 6) for before, after in pairwise(values)}
+    if not steps or min(steps) <= 0 <= max(steps):
+        return False
+    even = len(steps) == 1 and (len(values) > 2 or values[0] == 0 or 1900 < values[0] < 2100)
+    others = [(c, body.columns[j]) for j, c in enumerate(row.cells[: body.width]) if j in body.used]
+    named = any(not is_number(cell) and cell not in column for cell, column in others)
+    fractions = any(re.search(r"[.,]", str(body.columns[j][-1])) for j in body.numeric)
+    whole = not any(re.search(r"[.,]", str(cell)) for cell in numbers)
+    return (named and (even or len(values) > 5)) or (even and whole and fractions)
+
+
+def _without_header(head: list[Row], top: int, body: _Body, options: Options) -> Layout:
+    # A first row with many gaps looks like a title, but a header never follows data.
+    while top > 0 and _is_sparse_data(head[top - 1], head[top:], body):
+        top -= 1
+    names = [f"V{body.used.index(j) + 1}" if j in body.used else "" for j in range(body.width)]
+    if options.header is None:
+        above = f", and the {top} above it left out" if top else ""
+        warn(
+            f"{options.name} seems to have no header: line {head[top].line} was read as data"
+            f"{above}, and the columns are named {listed(filter(None, names), 3)}. Confirm that "
+            f"with {option('header', False)}, or set {option('header', True)}."
+        )
+    elif top:
+        warn(
+            f"The table in {options.name} was taken to start on line {head[top].line}, below a "
+            f"title. Set {option('skip')} to confirm or change that."
+        )
+    return Layout(names, top, None)
+
+
+def _is_sparse_data(row: Row, later: list[Row], body: _Body) -> bool:
+    numbers, words = body.split(row)
+    known = any(row.cells[0] == other.cells[0] != "" for other in later)
+    return len(row.cells) == body.width and not words and (bool(numbers) or known)
+
+
+def _names(header: Row, data: list[Row], body: _Body, options: Options) -> list[str]:
+    names = [str(cell).strip() for cell in _uncommented(header.cells, body.width)]
+    if len(names) == body.width - 1 and all(is_blank(row.cells[-1]) for row in data):
+        return [*names, ""]
+    if len(names) == body.width - 1 and _starts_with_row_names(data):
+        return ["", *names]
+    if len(names) < body.width or any(names[body.width :]):
+        raise CasewiseError(
+            f"The header on line {header.line} of {options.name} has {len(names)} cells, but the "
+            f"rows have {body.width}. Name each column, or set {option('sep')} or {option('skip')}."
+        )
+    return names[: body.width]
+
+
+def _starts_with_row_names(data: list[Row]) -> bool:
+    """R's write.table gives no header cell to its row names, which never repeat."""
+    first = [str(row.cells[0]) for row in data]
+    measured = any(is_number(cell) and not cell.isdecimal() for cell in first)
+    return len(set(first)) == len(first) and not (measured and all(map(is_number, first)))
