@@ -90,9 +90,10 @@ class Cells:
         pairs = zip(self.distinct, self.written, strict=True)
         values = [self._number(cell, written, decimal) for cell, written in pairs]
         if any(isinstance(value, str) for value in values):
-            return np.array(values, dtype=object)[self.codes]
-        whole = all(type(value) is int for value in values)
-        return narrowed(np.array(values, dtype=np.int64 if whole else np.float64))[self.codes]
+            mixed = [value if isinstance(value, str) else float(value) for value in values]
+            return np.array(mixed, dtype=object)[self.codes]
+        whole = all(map(_is_whole, values))
+        return np.array(values, dtype=np.int64 if whole else np.float64)[self.codes]
 
     def _number(self, cell: str | float, written: str, decimal: str) -> float | str:
         if not isinstance(cell, str):
@@ -149,7 +150,11 @@ def _as_text(cell: str | float) -> str:
     if isinstance(cell, str):
         # macOS stores an accent apart from its letter.
         return cell if cell.isascii() else unicodedata.normalize("NFC", cell)
-    return str(int(cell) if abs(cell) < _EXACT and cell == int(cell) else cell)
+    return str(int(cell) if _is_whole(cell) else cell)
+
+
+def _is_whole(value: Any) -> bool:
+    return type(value) is int or (abs(value) < _EXACT and value == int(value))
 
 
 def _integers(texts: Iterable[str]) -> Column | None:

@@ -16,7 +16,8 @@ import pandas as pd
 from casewise._errors import CasewiseError, warn
 from casewise._reading.cells import Column
 from casewise._reading.encoding import to_utf8
-from casewise._reading.frame import Grid, label_positions, no_rows, without_notes
+from casewise._reading.footer import without_note_lines
+from casewise._reading.frame import Grid, label_positions, no_rows
 from casewise._reading.layout import Row, find_layout, is_blank
 from casewise._reading.numerals import MISSING, evident_mark, is_number, plain
 from casewise._reading.options import Options, option
@@ -43,7 +44,8 @@ def read_delimited(data: bytes, options: Options) -> Grid:
         columns = _tidied(body, options).columns()
     if columns is None:
         raise CasewiseError(f"{options.name} cannot be split into cells. Set {option('sep')}.")
-    _warn_of_swallowed_rows(columns, dialect.sep, options)
+    if b'"' in data:
+        _warn_of_swallowed_rows(columns, dialect.sep, options)
     return Grid(layout.names, columns, layout.row_names, marks, dialect.sep)
 
 
@@ -101,7 +103,7 @@ class _Body:
             retyped = self._parse(again, sorted(again)) if again else frame
         except pd.errors.ParserError:
             return None
-        return [(retyped if j in again else frame)[j].to_numpy() for j in range(self.width)]
+        return [_taken((retyped if j in again else frame)[j]) for j in range(self.width)]
 
     def _parse(self, text: set[int], only: list[int] | None) -> pd.DataFrame:
         spaced = self.dialect.sep == " "
@@ -142,9 +144,16 @@ class _Body:
         for column in columns[:-1]:
             gaps = gaps[_is_gap(column[gaps])]
         sep = self.dialect.sep
-        quoted = sum(_joined(column).count(sep) for column in columns)
+        quoted = sum(_joined(column).count(sep) for column in columns) if b'"' in self.data else 0
         between = self.data.count(sep.encode(), self._offset()) - quoted
         return not gaps.size and between == (self.width - 1) * len(columns[0])
+
+
+def _taken(series: pd.Series) -> Column:
+    """The values without a copy. pandas lends them read-only, but their frame is discarded."""
+    values = series.to_numpy()
+    values.flags.writeable = True
+    return values
 
 
 def _is_gap(column: Column) -> Column:
@@ -159,7 +168,8 @@ def _joined(column: Column) -> str:
 
 def _tidied(body: _Body, options: Options) -> _Body:
     """The body written again without blank rows and notes. Names the first ragged row."""
-    rows = without_notes(records(body.data, body.dialect, body.skip, options), body.width, options)
+    lines = records(body.data, body.dialect, body.skip, options)
+    rows = without_note_lines(lines, body.width, options)
     sep = "\t" if body.dialect.sep == " " else body.dialect.sep
     out = io.StringIO()
     csv.writer(out, delimiter=sep, lineterminator="\n").writerows(_even(rows, body.width, options))

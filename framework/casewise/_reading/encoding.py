@@ -18,6 +18,7 @@ _MARKS = {
 }
 _SAMPLE = 1 << 16
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_PADDING = re.compile(rb'(?<!\0)\0++(?=[\t\r\n,;|"]|\Z)')
 _WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,20}")
 
 
@@ -35,7 +36,7 @@ def to_utf8(data: bytes, options: Options) -> bytes:
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     # Fixed-width exports pad with NUL, at which pandas would cut a cell short.
-    return data.replace(b"\0", b" ") if b"\0" in data else data
+    return _PADDING.sub(b"", data).replace(b"\0", b" ") if b"\0" in data else data
 
 
 def _unmarked_utf16(sample: bytes) -> str | None:
@@ -47,7 +48,7 @@ def _unmarked_utf16(sample: bytes) -> str | None:
 
 
 def _require_text(data: bytes, options: Options) -> None:
-    sample = re.sub(rb"(?<=[ -~])\0+(?=[\t\r\n,;|\"])", b"", data[:_SAMPLE])
+    sample = _PADDING.sub(b"", data[:_SAMPLE]) or data[:_SAMPLE]
     if len(_CONTROL.findall(sample)) > max(2, len(sample) / 50):
         raise CasewiseError(
             f"{options.name} holds binary data, not a table. Give a CSV, TSV, .xlsx or netCDF "

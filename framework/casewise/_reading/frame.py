@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import re
 import unicodedata
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,13 +11,9 @@ import pandas as pd
 from casewise._errors import CasewiseError, listed, warn
 from casewise._reading.cells import Cells, Column, narrowed
 from casewise._reading.columns import match_column
-from casewise._reading.layout import Row, is_blank
-from casewise._reading.numerals import is_missing_number, is_number, parse
+from casewise._reading.footer import ends_in_summary, without_note_cells
+from casewise._reading.numerals import is_missing_number, parse
 from casewise._reading.options import Options, option
-
-_SUMMARY = re.compile(
-    r"(grand )?totals?|sum|summe|gesamt|somme|totale|totaal|mean|average|mittelwert", re.IGNORECASE
-)
 
 
 @dataclass(frozen=True)
@@ -58,60 +52,13 @@ def _shown_name(name: str, position: int) -> str:
     return " ".join(unicodedata.normalize("NFC", name).split()) or f"V{position + 1}"
 
 
-def without_notes(rows: Iterable[Row], width: int, options: Options) -> Iterator[Row]:
-    """The rows, less any lone text below the table, such as a note on its source."""
-    held: list[Row] = []
-    for row in rows:
-        if width > 1 and len(row.cells) == 1 and not is_number(row.cells[0]):
-            held.append(row)
-        else:
-            yield from held
-            held.clear()
-            yield row
-    if held:
-        warn(
-            f"The text below the table in {options.name} was left out, from line "
-            f"{held[0].line:,} ({str(held[0].cells[0])[:40]!r}). If it is a row, fill its cells."
-        )
-
-
 def to_frame(grid: Grid, options: Options) -> pd.DataFrame:
     """The finished table."""
+    grid = replace(grid, columns=without_note_cells(grid.columns, options))
     frame = _typed(grid, options)
-    label = _summary_label(grid)
-    if label is not None and _last_sums_up(frame):
-        warn(f"The last row of {options.name} ({label!r}) sums up the others and was left out.")
+    if ends_in_summary(grid.columns, frame, options):
         return _typed(replace(grid, columns=[column[:-1] for column in grid.columns]), options)
-    if label is not None or (len(frame) > 5 and _last_sums_up(frame, at_least=2, means=False)):
-        warn(
-            f"The last row of {options.name} may be a row of totals, and was read as data. "
-            "Delete it from the file if it is not an observation."
-        )
     return frame
-
-
-def _summary_label(grid: Grid) -> str | None:
-    for column in grid.columns:
-        cell = column[-1]
-        summary = isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip(" :"))
-        if summary and len(column) > 2 and cell not in column[:-1]:
-            return cell.strip()
-    return None
-
-
-def _last_sums_up(frame: pd.DataFrame, at_least: int = 1, means: bool = True) -> bool:
-    """Whether most numbers in the last row are their columns' totals, up to rounding."""
-    matches = []
-    for _, column in frame.select_dtypes("number").items():
-        values = column.to_numpy()
-        if values[-1] != 0 and np.isfinite(values[-1]):
-            above = values[:-1][np.isfinite(values[:-1])]
-            with np.errstate(over="ignore", invalid="ignore"):
-                total = above.sum(dtype=float)
-                summaries = [total, total / max(len(above), 1)] if means else [total]
-                matches.append(np.isclose(values[-1], summaries, 5e-3 if means else 1e-6, 0).any())
-    found = int(sum(matches))
-    return found >= at_least and 2 * found > len(matches)
 
 
 def _typed(grid: Grid, options: Options) -> pd.DataFrame:
@@ -144,13 +91,13 @@ def _typed(grid: Grid, options: Options) -> pd.DataFrame:
             columns[name] = cells[position].numbers(decimal)
         else:
             columns[name] = cells[position].text()
-    return pd.DataFrame(columns, index=_index(grid, index))
+    return pd.DataFrame(columns, index=_index(grid, index), copy=False)
 
 
 def _is_used(column: Column) -> bool:
     if column.dtype != object:
         return not np.isnan(column).all()
-    return not all(is_blank(cell) or is_missing_number(str(cell)) for cell in column)
+    return not all(is_missing_number(str(cell)) for cell in column)
 
 
 def _index(grid: Grid, position: int | None) -> pd.Index:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 from typing import NamedTuple
 
 from casewise._errors import CasewiseError, listed, warn
@@ -42,6 +42,15 @@ def is_blank(cell: Cell) -> bool:
     return isinstance(cell, str) and not cell.strip()
 
 
+def _is_comment(row: Row) -> bool:
+    return str(row.cells[0]).startswith("#")
+
+
+def past_comments(head: list[Row]) -> list[list[Cell]]:
+    """The cells of the rows that follow any opening comments."""
+    return [row.cells for row in list(dropwhile(_is_comment, head)) or head]
+
+
 def head_of(rows: Iterable[Row]) -> list[Row]:
     """Enough of the first rows to judge the layout by."""
     head: list[Row] = []
@@ -49,7 +58,7 @@ def head_of(rows: Iterable[Row]) -> list[Row]:
     for row in rows:
         head.append(row)
         # However long a block of comments is, the table lies beyond it.
-        if not str(row.cells[0]).startswith("#"):
+        if cells or not _is_comment(row):
             cells += max(len(row.cells), _HEAD_CELLS // _HEAD_ROWS)
         if len(head) >= _FEWEST_ROWS and (cells >= _HEAD_CELLS or len(head) > _HEAD_CELLS):
             break
@@ -80,7 +89,7 @@ class _Body:
     """What the later rows of the head say about each column."""
 
     def __init__(self, head: list[Row], width: int) -> None:
-        rows = [row.cells for row in head if len(row.cells) == width] or [[""] * width]
+        rows = [cells for cells in past_comments(head) if len(cells) == width] or [[""] * width]
         self.width = width
         self.columns = list(zip(*rows[len(rows) // 2 :], strict=True))
         self.used = [j for j in range(width) if any(not is_blank(row[j]) for row in rows)] or [0]
@@ -127,10 +136,14 @@ def _names_a_label(row: Row, options: Options) -> bool:
 
 def _past_title(head: list[Row], body: _Body, options: Options) -> int:
     """The position of the first row that belongs to the table."""
-    for top, (row, below) in enumerate(pairwise(head)):
-        if not _is_title(row, below, body, options):
-            return top
-    return len(head) - 1
+    pairs = enumerate(pairwise(head))
+    top = next((k for k, pair in pairs if not _is_title(*pair, body, options)), len(head) - 1)
+    # Details such as "Exported, Monday" can be nearly as wide as a narrow table.
+    for k, row in enumerate(head[top:-1], top):
+        if len(_filled(row)) >= body.filled or is_blank(row.cells[0]):
+            named = len(body.split(row)[1]) > 1 and not any(map(is_number, row.cells))
+            return k if named and not _is_units(row, body) else top
+    return top
 
 
 def _is_title(row: Row, below: Row, body: _Body, options: Options) -> bool:
@@ -144,7 +157,8 @@ def _is_title(row: Row, below: Row, body: _Body, options: Options) -> bool:
         # A blank corner above row names does not make a title of a narrow table's header.
         corner = len(filled) == body.filled - 1 and is_blank(row.cells[body.used[0]])
         alone = len(row.cells) == 1 == body.width - 1 and below.line == row.line + 1
-        return body.is_words(below) or not (corner or alone)
+        if not corner:
+            return body.is_words(below) or not alone
     if not body.is_words(below) and body.fits(below):
         return False
     return _is_above_header(row, below, body, options)
@@ -152,18 +166,18 @@ def _is_title(row: Row, below: Row, body: _Body, options: Options) -> bool:
 
 def _is_above_header(row: Row, below: Row, body: _Body, options: Options) -> bool:
     """Whether `row`, though as wide as the table, gives way to a header in `below`."""
-    if str(row.cells[0]).startswith("#") and body.is_words(below):
+    if _is_comment(row) and body.is_words(below):
         return True
     if not body.fits(below) or _names_a_label(row, options) or _is_units(below, body):
         return False
     names = _filled(below)
     if len(set(names)) < body.filled - 1 or any(map(is_number, names)):
         return False
-    if _names_a_label(below, options) or len(set(_filled(row))) < len(names):
+    if _names_a_label(below, options):
         return True
     if len(body.split(below)[1]) < 2 and not body.split(row)[0]:
         return False  # One word may be a stray cell in the first row of data.
-    if below.line == row.line + 1:
+    if below.line == row.line + 1 and len(set(_filled(row))) + is_blank(row.cells[0]) >= len(names):
         warn(
             f"Lines {row.line} and {below.line} of {options.name} could both be the header, and "
             f"line {row.line} ({listed(_filled(row))}) was left out. {option('skip')} settles it."
@@ -172,6 +186,8 @@ def _is_above_header(row: Row, below: Row, body: _Body, options: Options) -> boo
 
 
 def _is_units(row: Row, body: _Body) -> bool:
+    if set(_filled(row)) == {"-"}:
+        return True
     words = body.split(row)[1]
     units = [w for w in words if _UNIT.fullmatch(str(w).strip()) and not re.search(r"\d|#", str(w))]
     return body.is_words(row) and 2 * len(units) > len(words)
@@ -184,6 +200,8 @@ def _is_header(head: list[Row], top: int, body: _Body, options: Options) -> bool
         return not any(map(is_number, row.cells))
     if _names_a_label(row, options) or not body.numeric:
         return True
+    if not words and any(re.fullmatch(r"[Vv]\d+", name) for name in options.labels):
+        return False
     if len(row.cells) == body.width - 1 and not any(map(is_number, row.cells)):
         return True
     if not numbers:
@@ -204,7 +222,7 @@ def _is_scale(row: Row, numbers: list[Cell], body: _Body) -> bool:
     steps = {round(after - before, 6) for before, after in pairwise(values)}
     if not steps or min(steps) <= 0 <= max(steps):
         return False
-    even = len(steps) == 1 and (len(values) > 2 or values[0] == 0 or 1900 < values[0] < 2100)
+    even = len(steps) == 1 and (len(values) > 2 or values == [0, 1] or 1900 < values[0] < 2100)
     others = [(c, body.columns[j]) for j, c in enumerate(row.cells[: body.width]) if j in body.used]
     named = any(not is_number(cell) and cell not in column for cell, column in others)
     fractions = any(re.search(r"[.,]", str(body.columns[j][-1])) for j in body.numeric)

@@ -23,8 +23,14 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _FEATURE_DIMENSIONS = {"feature", "features", "variable", "variables", "column", "columns"}
-# What netCDF stores in a floating-point cell that was never written.
-_UNWRITTEN = 9.969209968386869e36
+# What netCDF stores in a cell that was never written. Unsigned types use a plausible value.
+_UNWRITTEN = {
+    "float64": 9.969209968386869e36,
+    "float32": 9.969209968386869e36,
+    "int64": -9223372036854775806,
+    "int32": -2147483647,
+    "int16": -32767,
+}
 
 
 @dataclass(frozen=True)
@@ -118,11 +124,29 @@ def _require_sound(path: Path, options: Options) -> None:
     with netCDF4.Dataset(path) as file:
         variables = file.variables.values()
         options.require_size(8 * sum(math.prod(v.shape) for v in variables), "expands to")
-        # The classic format gives zeros for whatever is missing from the end of a file.
-        if file.data_model.startswith("NETCDF3"):
-            stored = sum(math.prod(v.shape) * v.dtype.itemsize for v in variables)
-            if stored > path.stat().st_size:
-                raise EOFError("the data end early")
+        if not file.data_model.startswith("NETCDF3"):
+            return
+        stored = sum(math.prod(v.shape) * v.dtype.itemsize for v in variables)
+    if stored > path.stat().st_size or _reads_past_end(path):
+        raise EOFError("the data end early")
+
+
+def _reads_past_end(path: Path) -> bool:
+    """A classic file that is cut short gives zeros in silence: see if added bytes show up."""
+    before = _last_values(path)
+    with path.open("ab") as file:
+        file.write(b"\x55" * min(path.stat().st_size, 1 << 20))
+    return _last_values(path) != before
+
+
+def _last_values(path: Path) -> list[bytes]:
+    import netCDF4
+
+    with netCDF4.Dataset(path) as file:
+        file.set_auto_maskandscale(False)
+        file.set_auto_chartostring(False)
+        arrays = [v for v in file.variables.values() if v.ndim and v.size]
+        return [np.asarray(v[(-1,) * v.ndim]).tobytes() for v in arrays]
 
 
 def _grid(ds: xr.Dataset, options: Options) -> Grid:
@@ -150,10 +174,9 @@ def _grid(ds: xr.Dataset, options: Options) -> Grid:
 
 def _column(values: Column) -> Column:
     """Numbers as they are, and anything else as the text that a CSV file would hold."""
-    if values.dtype.kind == "f":
-        return np.where(values == np.float64(_UNWRITTEN), np.nan, values)
-    if values.dtype.kind in "iu":
-        return values
+    if values.dtype.kind in "fiu":
+        unwritten = values == _UNWRITTEN.get(values.dtype.name, np.nan)
+        return np.where(unwritten, np.nan, values) if unwritten.any() else values
     if values.dtype.kind == "b":
         return np.where(values, "TRUE", "FALSE").astype(object)
     if values.dtype.kind == "M":

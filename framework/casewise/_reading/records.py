@@ -12,7 +12,7 @@ from itertools import islice
 from typing import cast
 
 from casewise._errors import CasewiseError
-from casewise._reading.layout import Cell, Row, head_of
+from casewise._reading.layout import Cell, Row, head_of, past_comments
 from casewise._reading.numerals import is_number
 from casewise._reading.options import Options, option
 
@@ -70,8 +70,7 @@ class _Trial:
             self.head = head_of(records(data, self.dialect, skip, options))
         except CasewiseError as error:
             self.head, self.error = [], error
-        rows = [row.cells for row in self.head if not str(row.cells[0]).startswith("#")]
-        rows = rows if len(rows) > 1 else [row.cells for row in self.head]
+        rows = past_comments(self.head)
         self.later = rows[len(rows) // 2 :][-_JUDGED_ROWS:]
         self.width = _usual_width(rows, self.later)
         self.digits = sum(len(str(cell)) for row in self.later for cell in row if is_number(cell))
@@ -95,6 +94,9 @@ def _usual_width(rows: list[list[Cell]], later: list[list[Cell]]) -> int:
 
 def _best_trial(data: bytes, skip: int, options: Options) -> _Trial:
     trials = [_Trial(data, sep, skip, options) for sep in _SEPARATORS]
+    for trial in trials:
+        if not trial.head and trial.error is None:
+            return trial  # The file holds nothing but this separator.
     tables = [trial for trial in trials if trial.width > 1 and not _splits_numbers(trial, options)]
     # The right separator leaves numbers whole: 1,5;2,5 has more digits in numbers at ";".
     best = max(tables, key=lambda trial: trial.digits, default=None)

@@ -13,7 +13,7 @@ import numpy as np
 
 from casewise._errors import CasewiseError, listed, warn
 from casewise._reading.columns import match_column
-from casewise._reading.frame import Grid, no_rows, without_notes
+from casewise._reading.frame import Grid, no_rows
 from casewise._reading.layout import Cell, Row, find_layout, head_of, is_blank
 from casewise._reading.options import Options, option
 from casewise._reading.source import damaged
@@ -35,7 +35,7 @@ def read_workbook(data: bytes, options: Options) -> Grid:
     width = max(len(row.cells) for row in rows)
     head = [Row(row.line, _padded(row, width)) for row in head_of(rows)]
     layout = find_layout(head, width, options)
-    body = [_padded(row, width) for row in without_notes(rows[layout.start :], width, options)]
+    body = [_padded(row, width) for row in rows[layout.start :]]
     if not body:
         raise no_rows(options)
     return Grid(layout.names, list(np.array(body, dtype=object).T), layout.row_names)
