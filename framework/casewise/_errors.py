@@ -24,12 +24,6 @@ class CasewiseWarning(UserWarning):
     __module__ = "casewise"
 
 
-class NoFit(CasewiseError):
-    """The model has no fit for these weights. Under deletion, this marks the row essential."""
-
-    __module__ = "casewise.protocol"
-
-
 _notes: ContextVar[list[str] | None] = ContextVar("casewise_notes", default=None)
 
 

@@ -1,0 +1,29 @@
+"""``ds.casewise``: what a user does with a result."""
+
+from __future__ import annotations
+
+import pandas as pd
+import xarray as xr
+
+from casewise._ranking import top
+
+
+@xr.register_dataset_accessor("casewise")
+class ResultAccessor:
+    """Ranks and draws a casewise result."""
+
+    def __init__(self, result: xr.Dataset) -> None:
+        self._result = result
+
+    def top(self, n: int = 10, *, by: str | None = None) -> pd.DataFrame:
+        """The `n` most influential rows, with every variable that has one number a row.
+
+        Essential rows come first, and missing ones are left out.
+
+        Parameters
+        ----------
+        by
+            The variable that ranks the rows: by its absolute value, or by its length over any
+            other dimensions. By default ``influence``, or without that the first response.
+        """
+        return top(self._result, n, by)

@@ -1,0 +1,182 @@
+"""Any table as a DataFrame, and its columns as a float64 matrix."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from casewise._data import Array, Layout
+from casewise._errors import CasewiseError, listed, warn
+from casewise._reading.columns import match_column
+
+_SAMPLED_CELLS = 1000
+
+
+def as_frame(X: Any) -> tuple[pd.DataFrame, bool]:
+    """`X` as a DataFrame that shares its memory, and whether its rows came with labels."""
+    if isinstance(X, pd.Series):
+        X = X.to_frame()
+    if isinstance(X, pd.DataFrame):
+        return X, True
+    if isinstance(X, xr.DataArray):
+        X = rows_first(X)
+        rows, columns = (X.indexes.get(dim) for dim in X.dims)
+        return pd.DataFrame(X.to_numpy(), rows, columns, copy=False), rows is not None
+    if isinstance(X, xr.Dataset):
+        if len(X.sizes) != 1:
+            raise CasewiseError("X is a Dataset of several dimensions. Pass one of its variables.")
+        return X.to_dataframe(), bool(X.indexes)
+    if isinstance(X, str | os.PathLike):
+        raise CasewiseError("X must be a table, not a file's name. Use casewise.read_table(path).")
+    if hasattr(X, "toarray"):
+        raise CasewiseError("X is a sparse matrix, and casewise needs a dense one: X.toarray().")
+    try:
+        return _unlabelled(X), False
+    except (TypeError, ValueError) as error:
+        raise CasewiseError(f"X is not a table of rows and columns: {error}") from error
+
+
+def _unlabelled(X: Any) -> pd.DataFrame:
+    if hasattr(X, "to_pandas"):
+        return X.to_pandas()
+    if isinstance(X, Mapping | np.ma.MaskedArray):
+        return pd.DataFrame(X)
+    array = np.asarray(X)
+    if array.ndim not in (1, 2):
+        raise ValueError(f"it has {array.ndim} dimensions, and needs 2.")
+    return pd.DataFrame(array.astype(array.dtype.newbyteorder("="), copy=False), copy=False)
+
+
+def rows_first(X: xr.DataArray, y: Any = None) -> xr.DataArray:
+    """Two dimensions, the rows' first: that of the target, or ``obs``, or else the first."""
+    if X.ndim == 1:
+        return X.expand_dims({"column": [0 if X.name is None else X.name]}, axis=1)
+    if X.ndim != 2:
+        raise CasewiseError(f"X has the dimensions {listed(X.dims)}, and needs 2. Stack them.")
+    hints = [*y.dims, "obs"] if isinstance(y, xr.DataArray) else ["obs"]
+    return X.transpose(next((dim for dim in hints if dim in X.dims), X.dims[0]), ...)
+
+
+def is_name(y: Any) -> bool:
+    """Whether `y` names a column, and is not the targets themselves."""
+    return y is not None and pd.api.types.is_scalar(y)
+
+
+def position(columns: pd.Index, name: Any) -> int:
+    """Where the column of this name is, despite spaces or letter case."""
+    return list(columns).index(match_column(name, columns))
+
+
+def choose(columns: pd.Index, features: Any, target: int | None) -> list[int]:
+    """The positions of the feature columns: those named, or all but the target's."""
+    if features is None:
+        return [at for at in range(len(columns)) if at != target]
+    names = [features] if is_name(features) else list(features)
+    chosen = [position(columns, name) for name in names]
+    if target in chosen:
+        raise CasewiseError(f"The target {listed([columns[target]])} cannot be a feature too.")
+    return chosen
+
+
+def require_distinct(columns: pd.Index) -> None:
+    """The features label an axis of the result, so each needs a name of its own."""
+    if len(columns) == 0:
+        raise CasewiseError("There is no numeric column to use as a feature.")
+    if not columns.is_unique:
+        raise CasewiseError(
+            f"More than one feature is called {listed(columns[columns.duplicated()].unique())}. "
+            "Give each a name of its own."
+        )
+
+
+def numbers(column: pd.Series, what: str) -> Array | None:
+    """A column as float64; None if it is text. One stray text cell among numbers is an error."""
+    kind = column.dtype.kind
+    if kind == "c":
+        raise CasewiseError(f"{what} holds complex numbers. Split it into two real columns.")
+    if isinstance(column.dtype, pd.CategoricalDtype) or kind in "mM":
+        return None
+    if kind in "biuf":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    cells = column.astype(object)
+    filled = (cells.notna() & (cells != "")).to_numpy()
+    sample = cells[filled].iloc[:: max(1, filled.sum() // _SAMPLED_CELLS)]
+    codes = sample.astype(str).str.match(r"0\d+$").any()
+    if codes or 2 * np.isnan(_parsed(sample)).sum() > len(sample):
+        return None
+    values = _parsed(cells)
+    if (stray := np.flatnonzero(filled & np.isnan(values))).size:
+        raise CasewiseError(
+            f"{what} holds numbers, but row {listed(column.index[stray[:1]])} has "
+            f"{listed(cells.iloc[stray[:1]])}. Correct or empty that cell"
+            + (f" and {stray.size - 1} more like it" if stray.size > 1 else "")
+            + ", or leave the column out with `features`."
+        )
+    return values
+
+
+def _parsed(cells: pd.Series) -> Array:
+    def number(cell: Any) -> float:
+        try:
+            return np.nan if isinstance(cell, str) and "_" in cell else float(cell)
+        except (TypeError, ValueError):
+            return np.nan
+
+    return np.fromiter(map(number, cells), float, len(cells))
+
+
+def factorize(column: pd.Series) -> tuple[Array, Array]:
+    """Numbers from 0 that index the sorted distinct labels; −1 for a missing or empty one."""
+    codes, found = pd.factorize(column)
+    labels = np.asarray(found, dtype=None if found.dtype.kind in "biuf" else object)
+    kept = [at for at, label in enumerate(labels) if not (isinstance(label, str) and label == "")]
+    try:
+        order = sorted(kept, key=lambda at: labels[at])
+    except TypeError:
+        order = sorted(kept, key=lambda at: (type(labels[at]).__name__, str(labels[at])))
+    rank = np.full(len(labels) + 1, -1, dtype=np.intp)
+    rank[order] = np.arange(len(order))
+    return rank[codes], labels[order]
+
+
+def matrix(
+    frame: pd.DataFrame, chosen: Sequence[int], *, asked_for: bool, takes_text: bool
+) -> tuple[Array, Layout]:
+    """The chosen columns as one matrix. Text is left out, unless the model takes it."""
+    if list(chosen) != list(range(frame.shape[1])):
+        frame = frame.iloc[:, list(chosen)]
+    levels: dict[int, Array] = {}
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes):
+        values = frame.to_numpy(dtype=float)
+    else:
+        columns = [numbers(cells, f"Column {listed([name])}") for name, cells in frame.items()]
+        text = [at for at, column in enumerate(columns) if column is None]
+        for at in text if takes_text else ():
+            codes, levels[at] = factorize(frame.iloc[:, at])
+            columns[at] = np.where(codes < 0, np.nan, codes)
+        if text and not takes_text:
+            _leave_out(frame.columns[text], asked_for)
+            frame = frame.iloc[:, [at for at in range(len(columns)) if at not in text]]
+        require_distinct(frame.columns)
+        values = np.stack([column for column in columns if column is not None]).T
+    require_distinct(frame.columns)
+    return values, describe(frame.columns, list(frame.dtypes), levels)
+
+
+def describe(columns: pd.Index, dtypes: Sequence[Any], levels: Mapping[int, Array]) -> Layout:
+    """The layout of some columns."""
+    named = not pd.api.types.is_integer_dtype(columns)
+    coarse = [dtype if dtype in (np.float16, np.float32) else np.float64 for dtype in dtypes]
+    resolution = np.array([np.finfo(dtype).eps for dtype in coarse], dtype=float)
+    return Layout(columns.to_numpy(), named=named, levels=levels, resolution=resolution)
+
+
+def _leave_out(names: pd.Index, asked_for: bool) -> None:
+    if asked_for:
+        raise CasewiseError(f"The feature {listed(names)} does not hold numbers. Leave it out.")
+    warn(f"Left out the columns that are not numbers: {listed(names)}.")

@@ -1,0 +1,168 @@
+"""From the user's X and y to checked data, and the labels that the result gets."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+import xxhash
+
+from casewise import _frames, _targets
+from casewise._data import Array, Data, Layout
+from casewise._errors import CasewiseError, listed, warn
+from casewise._labels import storable
+from casewise._options import require_choice
+from casewise._protocols import Model, trait
+from casewise._threads import in_order
+
+_DIGEST_NUMBERS = 1 << 17
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The complete rows, and how they sit among all the user's rows."""
+
+    data: Data
+    rows: int
+    coords: dict[str, Any]
+    present: Array | None
+    digest: str
+
+
+def prepare(model: Model, X: Any, y: Any, features: Any, missing: str) -> Table:
+    """Check and convert the user's data, which is never changed."""
+    require_choice("missing", missing, ("drop", "raise"))
+    kind = trait(model, "target")
+    require_choice("A model's target", kind, ("groups", "numbers", "any", "none"))
+    if y is None and kind in ("groups", "numbers"):
+        raise CasewiseError(
+            f"The model {trait(model, 'name')!r} needs a target: give each row's "
+            f"{'group' if kind == 'groups' else 'response'} as y, or the name of its column."
+        )
+    if isinstance(X, xr.DataArray):
+        y = X.coords[y] if _frames.is_name(y) and y in X.coords else y
+        X = _frames.rows_first(X, y)
+    return _in_memory(model, X, y, features, missing)
+
+
+def _in_memory(model: Model, X: Any, y: Any, features: Any, missing: str) -> Table:
+    frame, labelled = _frames.as_frame(X)
+    if len(frame) == 0:
+        raise CasewiseError("The data has no rows.")
+    target, column = _target(frame, y, labelled)
+    chosen = _frames.choose(frame.columns, features, column)
+    values, layout = _frames.matrix(
+        frame, chosen, asked_for=features is not None, takes_text=trait(model, "takes_text")
+    )
+    absent, digest = _survey(values, frame.index, layout)
+    labels, coords = row_labels(frame.index)
+    codes = groups = None
+    if target is not None and trait(model, "target") == "none":
+        coords["target"] = _targets.shown(*_frames.factorize(target))
+    elif target is not None:
+        codes, groups, unlabelled = _targets.encode(target, trait(model, "target"))
+        coords["target"] = codes.copy() if groups is None else _targets.shown(codes, groups)
+        absent |= unlabelled
+        digest.update(np.ascontiguousarray(codes).data)
+    present = None
+    if absent.any():
+        empty = layout.features[np.isnan(values).all(axis=0)]
+        report_missing(int(absent.sum()), len(frame), labels[absent], empty, missing)
+        present = ~absent
+        values, labels = values[present], labels[present]
+        codes = None if codes is None else codes[present]
+        if codes is not None and groups is not None:
+            used, codes = np.unique(codes, return_inverse=True)
+            groups = groups[used]
+    data = Data(values, codes, with_groups(layout, groups), labels)
+    return Table(data, len(frame), coords, present, finish_digest(digest, data.layout))
+
+
+def _target(frame: pd.DataFrame, y: Any, labelled: bool) -> tuple[pd.Series | None, int | None]:
+    """The target, and the position of the column that holds it."""
+    if y is None:
+        return None, None
+    if _frames.is_name(y):
+        column = _frames.position(frame.columns, y)
+        return frame.iloc[:, column], column
+    target = _targets.paired(y, frame.index, labelled=labelled)
+    for column, name in enumerate(frame.columns):
+        if target.name is not None and name == target.name and frame.iloc[:, column].equals(target):
+            return target, column
+    return target, None
+
+
+def with_groups(layout: Layout, groups: Array | None) -> Layout:
+    """The layout with its class labels."""
+    if groups is not None:
+        _targets.check_groups(groups)
+    return dataclasses.replace(layout, groups=groups)
+
+
+def row_labels(index: pd.Index) -> tuple[pd.Index, dict[str, Any]]:
+    """The labels by which users name rows, and the coordinates along ``obs``."""
+    if isinstance(index, pd.RangeIndex):
+        return index, {"obs": index.rename(None)}
+    labels = storable(index)
+    if pd.Index(labels).is_unique:
+        return index, {"obs": labels}
+    warn(
+        "Some rows share a label, so obs holds positions from 0. The labels are in the "
+        "coordinate 'label'."
+    )
+    positions = pd.RangeIndex(len(index))
+    return positions, {"obs": positions, "label": labels}
+
+
+def incomplete(values: Array, labels: Any, layout: Layout) -> Array:
+    """Which rows hold a NaN. Infinity is an error."""
+    with np.errstate(all="ignore"):
+        if np.isfinite(values.sum()):
+            return np.zeros(len(values), dtype=bool)
+    if (infinite := np.argwhere(np.isinf(values))).size:
+        row, column = infinite[0]
+        raise CasewiseError(
+            f"Column {listed([layout.features[column]])} is infinite in row "
+            f"{listed([labels[row]])}. Correct it, or make it NaN to leave the row out."
+        )
+    return np.asarray(np.isnan(values).any(axis=1))
+
+
+def _survey(values: Array, labels: pd.Index, layout: Layout) -> tuple[Array, Any]:
+    """The incomplete rows and a digest of the numbers, in one pass."""
+
+    def look(part: slice) -> tuple[Array, bytes]:
+        block = np.ascontiguousarray(values[part])
+        return incomplete(block, labels[part], layout), xxhash.xxh3_128_digest(block.data)
+
+    # Cut by a rule of its own, since the digest must not depend on the size of blocks.
+    step = max(1, _DIGEST_NUMBERS // values.shape[1])
+    parts = [slice(start, start + step) for start in range(0, len(values), step)]
+    masks, digests = zip(*in_order(look, parts), strict=True)
+    return np.concatenate(masks), xxhash.xxh3_128(b"".join(digests))
+
+
+def finish_digest(digest: Any, layout: Layout) -> str:
+    """The digest of the numbers, the features' names and the class labels."""
+    for labels in (layout.features, layout.groups, *layout.levels.values()):
+        digest.update(ascii(None if labels is None else storable(labels).tolist()).encode())
+    return f"xxh3-128:{digest.hexdigest()}"
+
+
+def report_missing(count: int, rows: int, labels: Any, empty: Array, missing: str) -> None:
+    """Warn of incomplete rows, or refuse them."""
+    if len(empty):
+        raise CasewiseError(
+            f"Column {listed(empty)} is empty, so no row is complete. Leave it out with `features`."
+        )
+    if count == rows:
+        raise CasewiseError("Every row has a missing value, so there is nothing to fit.")
+    more = f" and {count - 6:,} more" if count > 6 else ""
+    which = f"{count:,} of {rows:,} rows ({listed(labels[:6])}{more})"
+    if missing == "raise":
+        raise CasewiseError(f"Values are missing in {which}. Use missing='drop' to leave them out.")
+    warn(f"Values are missing in {which}. They are left out of the fit, and have status 1.")

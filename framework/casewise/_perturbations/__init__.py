@@ -1,0 +1,1 @@
+"""Perturbations that work on any model through refits."""

@@ -1,0 +1,35 @@
+"""What a plugin author needs: the protocols, the hook marker and a few helpers."""
+
+from casewise._data import Array, Block, Data, Layout
+from casewise._errors import listed, warn
+from casewise._hooks import PROTOCOL_VERSION, hookimpl
+from casewise._limits import require_memory
+from casewise._measures import ClosedForm, Distance, Measure, PerRow, Statistic
+from casewise._options import require_number, require_whole
+from casewise._protocols import Headline, Model, Perturbation, Plot, Variable
+from casewise._study import Study
+
+__all__ = [
+    "PROTOCOL_VERSION",
+    "Array",
+    "Block",
+    "ClosedForm",
+    "Data",
+    "Distance",
+    "Headline",
+    "Layout",
+    "Measure",
+    "Model",
+    "PerRow",
+    "Perturbation",
+    "Plot",
+    "Statistic",
+    "Study",
+    "Variable",
+    "hookimpl",
+    "listed",
+    "require_memory",
+    "require_number",
+    "require_whole",
+    "warn",
+]
