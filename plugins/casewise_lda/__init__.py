@@ -1,1 +1,35 @@
-"""A casewise plugin."""
+"""Linear discriminant analysis and sliced inverse regression.
+
+After L. A. Prendergast and J. A. Smith, *Influence functions for linear discriminant analysis:
+sensitivity analysis and efficient influence diagnostics*.
+"""
+
+from __future__ import annotations
+
+from casewise.protocol import ClosedForm, Measure, Model, hookimpl
+from casewise_lda import _contamination, _deletion
+from casewise_lda._fit import LDAFit, SIRFit
+from casewise_lda._measures import BOTH, MEASURES
+from casewise_lda._models import LDA, SIR
+
+__all__ = ["LDAFit", "SIRFit"]
+
+
+@hookimpl
+def casewise_models() -> list[type[Model]]:
+    return [LDA, SIR]
+
+
+@hookimpl
+def casewise_measures() -> list[Measure]:
+    return MEASURES
+
+
+@hookimpl
+def casewise_closed_forms() -> list[ClosedForm]:
+    return [
+        ClosedForm(model, perturbation, measure, getattr(formulas, measure))
+        for model in BOTH
+        for perturbation, formulas in (("deletion", _deletion), ("contamination", _contamination))
+        for measure in ("eigenvalue", "direction", "span")
+    ]

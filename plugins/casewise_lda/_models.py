@@ -1,0 +1,117 @@
+"""The models ``lda`` and ``sir``."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from casewise import CasewiseError
+from casewise.protocol import Array, Block, Data, Headline, Model, require_whole, warn
+from casewise_lda import _slices
+from casewise_lda._fit import Discriminants, LDAFit, SIRFit, slice_members
+from casewise_lda._rows import geometry
+from casewise_lda._solve import solve
+
+
+class _Discriminating(Model):
+    streams = True
+
+    def fragile(self, fit: Discriminants, block: Block) -> Array:
+        return block.shared(geometry, fit).fragile
+
+    def headline(self, fit: Discriminants, result: xr.Dataset) -> Headline | None:
+        suffix = next((end for end in ("sif", "eif") if f"span_{end}" in result), None)
+        if suffix is None:
+            return None
+        if fit.components < fit.whitener.shape[1] and not fit._ties[fit.components - 1]:
+            meaning = "how far the row turns the span of the discriminants"
+            return Headline(result[f"span_{suffix}"], f"span_{suffix}", meaning, squared=True)
+        # The span is the whole space, which no row can turn, or it is undefined.
+        ratios = fit._ratios[: fit.components]
+        scale = xr.DataArray((1 + ratios) * fit._secant(ratios, 0.0), dims="component")
+        values = ((result[f"eigenvalue_{suffix}"] / scale) ** 2).sum("component", min_count=1)
+        meaning = "the row's relative effect on the eigenvalues"
+        return Headline(values**0.5, f"eigenvalue_{suffix}", meaning)
+
+    def describe(self, fit: Discriminants) -> str:
+        shown = [f"{value:.6g}" for value in fit.eigenvalues[:6]] + ["…"] * (fit.components > 6)
+        parts = "groups" if getattr(fit, "edges", None) is None else "slices"
+        return f"{len(fit.counts)} {parts}; eigenvalue{'s' * (len(shown) > 1)} {', '.join(shown)}"
+
+
+@dataclass(frozen=True)
+class LDA(_Discriminating):
+    """Linear discriminant analysis.
+
+    Parameters
+    ----------
+    components
+        How many discriminants to keep. By default all: min(groups − 1, features).
+    """
+
+    components: int | None = None
+
+    name = "lda"
+    target = "groups"
+    measures = ("eigenvalue", "span", "scores", "mahalanobis_sq", "loo_posterior")
+
+    def __post_init__(self) -> None:
+        if self.components is not None:
+            require_whole("components", self.components)
+
+    def fit(self, data: Data, weights: Array, *, start: LDAFit | None) -> LDAFit:
+        assert data.layout.groups is not None
+        members = functools.partial(slice_members, None)
+        return LDAFit(**solve(data, weights, members, data.layout.groups, self.components, start))
+
+
+@dataclass(frozen=True)
+class SIR(_Discriminating):
+    """Sliced inverse regression (Li, 1991).
+
+    Parameters
+    ----------
+    slices
+        How many slices a numeric response is cut into: by default one for every ten rows,
+        from 2 to 10. Ties can leave fewer. Labels are slices as they stand.
+    components
+        How many directions to keep. By default all: min(slices − 1, features).
+    """
+
+    slices: int | None = None
+    components: int | None = None
+
+    name = "sir"
+    measures = ("eigenvalue", "span", "scores", "mahalanobis_sq")
+
+    def __post_init__(self) -> None:
+        for name, least in (("slices", 2), ("components", 1)):
+            if getattr(self, name) is not None:
+                require_whole(name, getattr(self, name), least)
+
+    def fit(self, data: Data, weights: Array, *, start: SIRFit | None) -> SIRFit:
+        edges = self._edges(data, weights) if start is None else start.edges
+        names = data.layout.groups if edges is None else np.arange(1, len(edges) + 2)
+        assert names is not None
+        members = functools.partial(slice_members, edges)
+        return SIRFit(**solve(data, weights, members, names, self.components, start), edges=edges)
+
+    def _edges(self, data: Data, weights: Array) -> Array | None:
+        if not data.supervised:
+            raise CasewiseError("The model 'sir' needs a target: the response, or its column.")
+        if data.layout.groups is not None:
+            if self.slices not in (None, len(data.layout.groups)):
+                warn("The target holds labels, so each label is a slice, and `slices` is ignored.")
+            return None
+        edges = _slices.edges(data, weights, self.slices)
+        if len(edges) == 0:
+            raise CasewiseError(
+                "The response cannot be cut into two slices of two or more rows: it is constant, "
+                "or nearly so."
+            )
+        if self.slices is not None and len(edges) + 1 < self.slices:
+            warn(f"Ties or too few rows leave {len(edges) + 1} slices, not {self.slices}.")
+        return edges
