@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pluggy
 
 from casewise._measures import ClosedForm, Measure
 from casewise._protocols import Model, Perturbation, Plot
+
+if TYPE_CHECKING:
+    from casewise.testing import Sample
 
 PROTOCOL_VERSION = 1
 
@@ -43,6 +46,12 @@ def casewise_closed_forms() -> Iterable[ClosedForm]:
 @hookspec
 def casewise_plots() -> Iterable[Plot]:
     """Kinds of plot, for ``ds.casewise.plot`` and the report."""
+    raise NotImplementedError
+
+
+@hookspec
+def casewise_samples() -> Iterable[Sample]:
+    """Models, options and kinds of data for the testing kit to try, beside its own choice."""
     raise NotImplementedError
 
 
