@@ -18,7 +18,8 @@ from casewise._reading.cells import Column
 from casewise._reading.encoding import to_utf8
 from casewise._reading.footer import without_note_lines
 from casewise._reading.frame import Grid, label_positions, no_rows
-from casewise._reading.layout import Row, find_layout, is_blank
+from casewise._reading.head import Row, is_blank
+from casewise._reading.layout import find_layout
 from casewise._reading.numerals import MISSING, evident_mark, is_number, plain
 from casewise._reading.options import Options, option
 from casewise._reading.records import Dialect, find_dialect, records
@@ -38,6 +39,12 @@ def read_delimited(data: bytes, options: Options) -> Grid:
     marks, words = _survey(sample, width, labels, options)
     decimal = _parser_mark(marks, dialect, options)
     body = _Body(data, sample[0].line - 1, dialect, width, decimal, labels | words)
+    if layout.shifted and options.header is None and not body.starts_quoted():
+        warn(
+            f"The header of {options.name} is one cell short, so the first column was read as row "
+            f"names. Confirm that with {option('header', True)}, or check line {sample[0].line} "
+            "for a separator within a cell."
+        )
     # pandas would take a first row that is too long for one with an index.
     columns = body.columns() if len(sample[0].cells) == width else None
     if columns is None or not body.is_regular(columns):
@@ -99,7 +106,9 @@ class _Body:
         try:
             frame = self._parse(self.text, None)
             kinds = "if" if self.decimal else "i"
-            again = {j for j in frame if j not in self.text and frame[j].dtype.kind not in kinds}
+            again = {
+                j for j, dtype in enumerate(frame.dtypes) if dtype.kind not in kinds
+            } - self.text
             retyped = self._parse(again, sorted(again)) if again else frame
         except pd.errors.ParserError:
             return None
@@ -127,6 +136,10 @@ class _Body:
                 decimal=self.decimal or ".",
                 **_exact_floats(),
             )
+
+    def starts_quoted(self) -> bool:
+        """Whether the first cell is in quotation marks, which show that it was not split."""
+        return self.data.startswith(b'"', self._offset())
 
     def _offset(self) -> int:
         offset = 0

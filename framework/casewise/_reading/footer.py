@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from casewise._errors import warn
 from casewise._reading.cells import Column
-from casewise._reading.layout import Row, is_blank
+from casewise._reading.head import Row, is_blank
 from casewise._reading.numerals import is_number
 from casewise._reading.options import Options
 
 _MOST_NOTES = 50
+_JUDGED_COLUMNS = 50
 _SUMMARY = re.compile(
     r"(grand )?totals?|sum|summe|gesamt|somme|totale|totaal|mean|average|mittelwert", re.IGNORECASE
 )
@@ -91,7 +93,7 @@ def _summary_label(columns: list[Column]) -> str | None:
 def _summed_columns(frame: pd.DataFrame, *, means: bool, tolerance: float) -> int:
     """The number of columns that end in their own total or mean, or 0 unless most do."""
     matches = []
-    for _, column in frame.items():
+    for _, column in islice(frame.items(), _JUDGED_COLUMNS):
         values = column.to_numpy() if column.dtype.kind in "if" else np.zeros(1)
         if values[-1] != 0 and np.isfinite(values[-1]):
             finite = np.isfinite(values[:-1])

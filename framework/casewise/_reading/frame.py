@@ -54,6 +54,8 @@ def _shown_name(name: str, position: int) -> str:
 
 def to_frame(grid: Grid, options: Options) -> pd.DataFrame:
     """The finished table."""
+    if not len(grid.columns[0]):
+        raise no_rows(options)
     grid = replace(grid, columns=without_note_cells(grid.columns, options))
     frame = _typed(grid, options)
     if ends_in_summary(grid.columns, frame, options):
@@ -153,6 +155,7 @@ def _decimal(cells: Cells, name: str, marks: set[str], sep: str | None, options:
     # Programs that write commas between cells, or points between tabs, nearly all mean this.
     if not marks and (sep == "," or (sep != ";" and "." in cell)):
         warn(_assumed(cell, ".", name, options))
+        marks.add(".")  # One warning serves all the columns.
         return "."
     raise CasewiseError(
         f"{cell!r} in column {name!r} of {options.name} could be {parse(cell, '.'):g} or "

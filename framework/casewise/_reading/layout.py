@@ -3,130 +3,62 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import dropwhile, pairwise
-from typing import NamedTuple
+from itertools import pairwise
 
 from casewise._errors import CasewiseError, listed, warn
+from casewise._reading.head import (
+    Cell,
+    Profile,
+    Row,
+    filled_cells,
+    is_blank,
+    is_comment,
+    uncommented,
+)
 from casewise._reading.numerals import is_missing_number, is_number, parse, plain
 from casewise._reading.options import Options, option
 
-Cell = str | int | float
-
-_HEAD_ROWS, _HEAD_CELLS, _FEWEST_ROWS = 200, 20_000, 12
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[%°/²³$€].*|:?-{2,}:?|units?|[kcmµμnd]?(?:m|g|l|s|hz|pa|mol)|min|years?",
     re.IGNORECASE,
 )
 
 
-class Row(NamedTuple):
-    """A row that is not blank, and the line on which it starts, counted from 1."""
-
-    line: int
-    cells: list[Cell]
-
-
 @dataclass(frozen=True)
 class Layout:
-    """One name a column ("" for none), and where in the head the data start."""
+    """One name a column ("" for none), and where in the head the data start.
+
+    `shifted` says that the header has no cell for the row names, as R's write.table has it.
+    """
 
     names: list[str]
     start: int
     row_names: int | None
-
-
-def is_blank(cell: Cell) -> bool:
-    """Whether a cell shows nothing."""
-    return isinstance(cell, str) and not cell.strip()
-
-
-def _is_comment(row: Row) -> bool:
-    return str(row.cells[0]).startswith("#")
-
-
-def past_comments(head: list[Row]) -> list[list[Cell]]:
-    """The cells of the rows that follow any opening comments."""
-    return [row.cells for row in list(dropwhile(_is_comment, head)) or head]
-
-
-def head_of(rows: Iterable[Row]) -> list[Row]:
-    """Enough of the first rows to judge the layout by."""
-    head: list[Row] = []
-    cells = 0
-    for row in rows:
-        head.append(row)
-        # However long a block of comments is, the table lies beyond it.
-        if cells or not _is_comment(row):
-            cells += max(len(row.cells), _HEAD_CELLS // _HEAD_ROWS)
-        if len(head) >= _FEWEST_ROWS and (cells >= _HEAD_CELLS or len(head) > _HEAD_CELLS):
-            break
-    return head
+    shifted: bool = False
 
 
 def find_layout(head: list[Row], width: int, options: Options) -> Layout:
     """The layout of a table of `width` columns. Every doubtful choice gets a warning."""
-    body = _Body(head, width)
+    body = Profile(head, width)
     top = 0 if options.skip is not None else _past_title(head, body, options)
+    if top and options.header is not False and _is_uneven_header(head[top - 1], head[top], body):
+        top -= 1
     if not (_is_header(head, top, body, options) if options.header is None else options.header):
         return _without_header(head, top, body, options)
     start = top + 1
     if start + 1 < len(head) and _is_units(head[start], body):
         warn(
-            f"Line {head[start].line} of {options.name} ({listed(_filled(head[start]))}) holds no "
-            f"numbers and was left out as a row of units. If it names the columns, set "
-            f"{option('skip', head[start].line - 1)}."
+            f"Line {head[start].line} of {options.name} ({listed(filled_cells(head[start]))}) "
+            "holds no numbers and was left out as a row of units. If it names the columns, "
+            f"set {option('skip', head[start].line - 1)}."
         )
         start += 1
     names = _names(head[top], head[start:], body, options)
     first = body.used[0]
     unnamed = names[first] in ("", "Unnamed: 0") and any(names[first + 1 :])
-    return Layout(names, start, first if unnamed else None)
-
-
-class _Body:
-    """What the later rows of the head say about each column."""
-
-    def __init__(self, head: list[Row], width: int) -> None:
-        rows = [cells for cells in past_comments(head) if len(cells) == width] or [[""] * width]
-        self.width = width
-        self.columns = list(zip(*rows[len(rows) // 2 :], strict=True))
-        self.used = [j for j in range(width) if any(not is_blank(row[j]) for row in rows)] or [0]
-        self.filled = sum(not all(map(is_blank, column)) for column in self.columns)
-        self.numeric = [j for j, column in enumerate(self.columns) if _is_numeric(column)]
-
-    def split(self, row: Row) -> tuple[list[Cell], list[Cell]]:
-        """The numbers and the words that `row` has in the numeric columns."""
-        cells = [row.cells[j] for j in self.numeric if j < len(row.cells)]
-        words = [cell for cell in cells if not is_number(cell) and not is_missing_number(str(cell))]
-        return [cell for cell in cells if is_number(cell)], words
-
-    def is_words(self, row: Row) -> bool:
-        """Whether `row` has words, and no numbers, where the numbers belong."""
-        numbers, words = self.split(row)
-        return bool(words) and not numbers
-
-    def fits(self, row: Row) -> bool:
-        """Whether `row` is as wide as the table, or a header without a cell for row names."""
-        cells = _uncommented(row.cells, self.width)
-        return len(cells) >= self.width - 1 and all(map(is_blank, cells[self.width :]))
-
-
-def _is_numeric(column: Iterable[Cell]) -> bool:
-    kinds = [is_number(cell) for cell in column if not is_missing_number(str(cell))]
-    return bool(kinds) and 2 * sum(kinds) >= len(kinds)
-
-
-def _filled(row: Row) -> list[Cell]:
-    return [cell for cell in row.cells if not is_blank(cell)]
-
-
-def _uncommented(cells: list[Cell], width: int) -> list[Cell]:
-    """A header without the "# " that NumPy puts before it."""
-    if cells[0] == "#" and len(cells) == width + 1:
-        return cells[1:]
-    return [re.sub(r"^# (?!of\b)", "", cells[0]), *cells[1:]] if type(cells[0]) is str else cells
+    shifted = unnamed and len(head[top].cells) < width and not is_blank(head[top].cells[0])
+    return Layout(names, start, first if unnamed else None, shifted)
 
 
 def _names_a_label(row: Row, options: Options) -> bool:
@@ -134,20 +66,20 @@ def _names_a_label(row: Row, options: Options) -> bool:
     return any(name.strip().casefold() in cells for name in options.labels)
 
 
-def _past_title(head: list[Row], body: _Body, options: Options) -> int:
+def _past_title(head: list[Row], body: Profile, options: Options) -> int:
     """The position of the first row that belongs to the table."""
     pairs = enumerate(pairwise(head))
     top = next((k for k, pair in pairs if not _is_title(*pair, body, options)), len(head) - 1)
     # Details such as "Exported, Monday" can be nearly as wide as a narrow table.
     for k, row in enumerate(head[top:-1], top):
-        if len(_filled(row)) >= body.filled or is_blank(row.cells[0]):
-            named = len(body.split(row)[1]) > 1 and not any(map(is_number, row.cells))
+        if len(filled_cells(row)) >= body.filled or is_blank(row.cells[0]):
+            named = len(set(body.split(row)[1])) > 1 and not any(map(is_number, row.cells))
             return k if named and not _is_units(row, body) else top
     return top
 
 
-def _is_title(row: Row, below: Row, body: _Body, options: Options) -> bool:
-    filled = _filled(row)
+def _is_title(row: Row, below: Row, body: Profile, options: Options) -> bool:
+    filled = filled_cells(row)
     if all(is_number(cell) or is_missing_number(str(cell)) for cell in filled):
         # A lone number, such as a year, is a title only above a header.
         return len(filled) == 1 < body.filled and body.is_words(below)
@@ -164,43 +96,54 @@ def _is_title(row: Row, below: Row, body: _Body, options: Options) -> bool:
     return _is_above_header(row, below, body, options)
 
 
-def _is_above_header(row: Row, below: Row, body: _Body, options: Options) -> bool:
+def _is_above_header(row: Row, below: Row, body: Profile, options: Options) -> bool:
     """Whether `row`, though as wide as the table, gives way to a header in `below`."""
-    if _is_comment(row) and body.is_words(below):
+    if is_comment(row) and body.is_words(below):
         return True
     if not body.fits(below) or _names_a_label(row, options) or _is_units(below, body):
         return False
-    names = _filled(below)
-    if len(set(names)) < body.filled - 1 or any(map(is_number, names)):
+    names = filled_cells(below)
+    if not body.filled - 1 <= len(set(names)) == len(names) or any(map(is_number, names)):
         return False
     if _names_a_label(below, options):
         return True
     if len(body.split(below)[1]) < 2 and not body.split(row)[0]:
         return False  # One word may be a stray cell in the first row of data.
-    if below.line == row.line + 1 and len(set(_filled(row))) + is_blank(row.cells[0]) >= len(names):
+    if below.line == row.line + 1 and len(set(filled_cells(row))) + is_blank(row.cells[0]) >= len(
+        names
+    ):
         warn(
             f"Lines {row.line} and {below.line} of {options.name} could both be the header, and "
-            f"line {row.line} ({listed(_filled(row))}) was left out. {option('skip')} settles it."
+            f"line {row.line} ({listed(filled_cells(row))}) was left out. "
+            f"{option('skip')} settles it."
         )
     return True
 
 
-def _is_units(row: Row, body: _Body) -> bool:
-    if set(_filled(row)) == {"-"}:
+def _is_uneven_header(row: Row, below: Row, body: Profile) -> bool:
+    """Several words right above the data are their header, even if they do not line up."""
+    words = filled_cells(row)
+    if len(words) < 2 or any(map(is_number, words)) or is_comment(row):
+        return False
+    return below.line == row.line + 1 and not body.split(below)[1] and bool(body.numeric)
+
+
+def _is_units(row: Row, body: Profile) -> bool:
+    if set(filled_cells(row)) == {"-"}:
         return True
     words = body.split(row)[1]
     units = [w for w in words if _UNIT.fullmatch(str(w).strip()) and not re.search(r"\d|#", str(w))]
     return body.is_words(row) and 2 * len(units) > len(words)
 
 
-def _is_header(head: list[Row], top: int, body: _Body, options: Options) -> bool:
+def _is_header(head: list[Row], top: int, body: Profile, options: Options) -> bool:
     row = head[top]
     numbers, words = body.split(row)
     if len(head) == top + 1:
         return not any(map(is_number, row.cells))
     if _names_a_label(row, options) or not body.numeric:
         return True
-    if not words and any(re.fullmatch(r"[Vv]\d+", name) for name in options.labels):
+    if (numbers or not words) and any(re.fullmatch(r"[Vv]\d+", name) for name in options.labels):
         return False
     if len(row.cells) == body.width - 1 and not any(map(is_number, row.cells)):
         return True
@@ -216,7 +159,7 @@ def _is_header(head: list[Row], top: int, body: _Body, options: Options) -> bool
     return True
 
 
-def _is_scale(row: Row, numbers: list[Cell], body: _Body) -> bool:
+def _is_scale(row: Row, numbers: list[Cell], body: Profile) -> bool:
     """Whether numbers name the columns, as years or wavelengths do."""
     values = [parse(plain(str(cell)), ".") or 0.0 for cell in numbers]
     steps = {round(after - before, 6) for before, after in pairwise(values)}
@@ -230,7 +173,7 @@ def _is_scale(row: Row, numbers: list[Cell], body: _Body) -> bool:
     return (named and (even or len(values) > 5)) or (even and whole and fractions)
 
 
-def _without_header(head: list[Row], top: int, body: _Body, options: Options) -> Layout:
+def _without_header(head: list[Row], top: int, body: Profile, options: Options) -> Layout:
     # A first row with many gaps looks like a title, but a header never follows data.
     while top > 0 and _is_sparse_data(head[top - 1], head[top:], body):
         top -= 1
@@ -250,14 +193,14 @@ def _without_header(head: list[Row], top: int, body: _Body, options: Options) ->
     return Layout(names, top, None)
 
 
-def _is_sparse_data(row: Row, later: list[Row], body: _Body) -> bool:
+def _is_sparse_data(row: Row, later: list[Row], body: Profile) -> bool:
     numbers, words = body.split(row)
     known = any(row.cells[0] == other.cells[0] != "" for other in later)
     return len(row.cells) == body.width and not words and (bool(numbers) or known)
 
 
-def _names(header: Row, data: list[Row], body: _Body, options: Options) -> list[str]:
-    names = [str(cell).strip() for cell in _uncommented(header.cells, body.width)]
+def _names(header: Row, data: list[Row], body: Profile, options: Options) -> list[str]:
+    names = [str(cell).strip() for cell in uncommented(header.cells, body.width)]
     if len(names) == body.width - 1 and all(is_blank(row.cells[-1]) for row in data):
         return [*names, ""]
     if len(names) == body.width - 1 and _starts_with_row_names(data):
@@ -265,7 +208,8 @@ def _names(header: Row, data: list[Row], body: _Body, options: Options) -> list[
     if len(names) < body.width or any(names[body.width :]):
         raise CasewiseError(
             f"The header on line {header.line} of {options.name} has {len(names)} cells, but the "
-            f"rows have {body.width}. Name each column, or set {option('sep')} or {option('skip')}."
+            f"rows have {body.width}. Give each column one name, in quotation marks if it "
+            f"holds the separator, or set {option('sep')} or {option('skip')}."
         )
     return names[: body.width]
 

@@ -6,8 +6,10 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from functools import cache
+from itertools import islice
 
 MARKS = (".", ",")
+_VOTES = 1000
 
 # What stands for a missing value in any column, and what does so only among numbers,
 # since "None" or "-" may well be the name of a class.
@@ -61,7 +63,7 @@ def readings(cell: str, thousands: str | None = None) -> tuple[str, ...]:
 
 def is_number(cell: object) -> bool:
     """Whether `cell` is a number in any style."""
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or _pattern(".", None).fullmatch(cell):
         return True
     return bool(readings(without_unit([plain(cell)])[0]))
 
@@ -74,7 +76,8 @@ def is_ambiguous(cell: str, thousands: str | None = None) -> bool:
 def evident_mark(cells: Iterable[str], thousands: str | None = None) -> str | None:
     """The decimal mark that most `plain` cells demand, as 1.5 and 1,234.5 demand the point."""
     found = (readings(cell, thousands) for cell in cells if "." in cell or "," in cell)
-    votes = Counter(marks[0] for marks in found if len(marks) == 1)
+    # Cells that later disagree stay text, so a few votes are enough.
+    votes = Counter(islice((marks[0] for marks in found if len(marks) == 1), _VOTES))
     return votes.most_common(1)[0][0] if votes else None
 
 

@@ -12,7 +12,7 @@ from itertools import islice
 from typing import cast
 
 from casewise._errors import CasewiseError
-from casewise._reading.layout import Cell, Row, head_of, past_comments
+from casewise._reading.head import Cell, Row, head_of, past_comments
 from casewise._reading.numerals import is_number
 from casewise._reading.options import Options, option
 
@@ -73,7 +73,8 @@ class _Trial:
         rows = past_comments(self.head)
         self.later = rows[len(rows) // 2 :][-_JUDGED_ROWS:]
         self.width = _usual_width(rows, self.later)
-        self.digits = sum(len(str(cell)) for row in self.later for cell in row if is_number(cell))
+        cells = (cell for row in self.later if len(row) == self.width for cell in row)
+        self.digits = sum(len(str(cell)) for cell in cells if is_number(cell))
 
 
 def _pads_quotes(data: bytes, sep: str) -> bool:

@@ -14,7 +14,8 @@ import numpy as np
 from casewise._errors import CasewiseError, listed, warn
 from casewise._reading.columns import match_column
 from casewise._reading.frame import Grid, no_rows
-from casewise._reading.layout import Cell, Row, find_layout, head_of, is_blank
+from casewise._reading.head import Cell, Row, head_of, is_blank
+from casewise._reading.layout import find_layout
 from casewise._reading.options import Options, option
 from casewise._reading.source import damaged
 

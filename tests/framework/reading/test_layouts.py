@@ -96,7 +96,6 @@ def test_options_settle_the_header(read):
     [
         '"","x"\n"01",1.5\n"NA",2\n',
         '"x"\n"01" 1.5\n"NA" 2\n',
-        "x\n01\t1.5\nNA\t2\n",
         ",x\n01,1.5\nNA,2\n",
         "Unnamed: 0,x\n01,1.5\nNA,2\n",
     ],
@@ -161,3 +160,24 @@ def test_columns_with_the_same_name_or_none(read):
         assert read(content).iloc[0].to_dict() == {"x": 1, "x_3": 2, "V3": 3, "x_2": 4}
     with pytest.raises(CasewiseError, match="more than one column"):
         read(content, id="x")
+
+
+@pytest.mark.parametrize("sep", ["\t", " ", ","])
+def test_unquoted_row_names_without_a_header_cell_may_be_a_split_cell(read, sep):
+    content = "x y\nNew 1 2\nOld 3 4\n".replace(" ", sep)
+    with pytest.warns(CasewiseWarning, match="one cell short"):
+        assert read(content)["x"].to_dict() == {"New": 1, "Old": 3}
+    assert read(content, header=True).index.tolist() == ["New", "Old"]
+
+
+@pytest.mark.parametrize("header", [None, True])
+def test_a_header_that_does_not_line_up_is_no_title(read, header):
+    with pytest.raises(CasewiseError, match=r"header on line 1 .* has 4 cells"):
+        read("Sepal length  Sepal width\n1.5 2.5\n2.5 3.5\n", header=header)
+    table = read("a,b,,,\n1,2,3,4,5\n2,3,4,5,6\n", header=header)
+    assert list(table) == ["a", "b", "V3", "V4", "V5"]
+
+
+@pytest.mark.parametrize("first", ["c,oops,1", "c,oops,", "c,<LOD,<LOD"])
+def test_stray_text_in_the_first_row_is_no_header(read, first):
+    assert read(f"g,x,y\n{first}\n{BODY}")["x"].tolist() == [first.split(",")[1], *TABLE["x"]]
