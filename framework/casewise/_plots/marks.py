@@ -1,0 +1,238 @@
+"""The marks that all plots share: points by group, limits, labels and the legend."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from casewise._data import Array
+from casewise._plots.rows import POSITION, Labels, importance, named_rows, positions_of, row_names
+from casewise._result import ESSENTIAL
+from casewise._plots.wording import shown
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's palette, without its yellow, which is faint on white. Seven colours and nine
+# markers make 63 different pairs.
+_COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#555555")
+_MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">")
+_LONGEST = 28
+_MOST_IN_LEGEND = 12
+_MOST_LABELS, _FEWEST_LABELS = 10, 3
+_CROWD = 600
+_LEGEND_AREA = 30.0
+
+
+def as_typed(label: object) -> str:
+    """A user's label as text for matplotlib, which would read ``$x^$`` as mathematics.
+
+    Control characters are spelt out, and the middle of a very long label is left out.
+    """
+    from matplotlib import rcParams
+
+    text = shown(label)
+    if len(text) > _LONGEST:
+        text = f"{text[: _LONGEST - 11]}…{text[-10:]}"
+    # A legend drops what starts with an underscore, unless a zero-width space comes first.
+    text = "\u200b" + text if text.startswith("_") else text
+    return text.replace("$", r"\$") if rcParams["text.parse_math"] else text
+
+
+def group_style(position: int) -> dict[str, Any]:
+    """The ``color`` and ``marker`` of the group or cluster at this position, from 0.
+
+    The colours are safe for colour-blind readers, and the markers survive printing in grey.
+    """
+    return {
+        "color": _COLORS[position % len(_COLORS)],
+        "marker": _MARKERS[position % len(_MARKERS)],
+    }
+
+
+def scatter(
+    ax: Axes,
+    rows: xr.Dataset,
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    size: ArrayLike | None = None,
+    groups: xr.DataArray | None = None,
+) -> None:
+    """Draw one point a row, with a colour and marker for each group, and a legend.
+
+    Flagged rows are solid and outlined. If `rows` is a sample, a note says so.
+
+    Parameters
+    ----------
+    rows
+        From `rows_to_draw`, or a selection of that.
+    x, y
+        One number for each of `rows`. A row with NaN is not drawn.
+    size
+        One number a row, which the points' areas grow with.
+    groups
+        One label a row, in place of ``target``. Its name, such as "cluster", opens each entry
+        of the legend. The sorted labels take the styles of `group_style` in turn.
+    """
+    x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+    codes, names = _grouping(rows, groups)
+    flagged, crowded = _flagged(rows), len(x) > _CROWD
+    area = _areas(size, len(x), crowded)
+    for code in np.unique(codes):
+        style = group_style(code) | {"rasterized": crowded}
+        plain, marked = (codes == code) & ~flagged, (codes == code) & flagged
+        faint = {"alpha": 0.4 if crowded else 0.65, "linewidths": 0}
+        ax.scatter(x[plain], y[plain], area[plain], zorder=2, **faint, **style)
+        solid = {"edgecolors": _ink(), "linewidths": 0.4 if crowded else 0.9}
+        ax.scatter(x[marked], y[marked], area[marked], zorder=2.5, **solid, **style)
+        if 1 < len(names) <= _MOST_IN_LEGEND:
+            ax.scatter([], [], _LEGEND_AREA, label=names[code], linewidths=0, **group_style(code))
+    if (flagged & np.isfinite(x + y)).any():
+        ax.scatter([], [], _LEGEND_AREA, facecolors="none", edgecolors=_ink(), label="flagged")
+    _note_sample(ax, rows)
+    ax.margins(0.07)
+    legend(ax)
+
+
+def limit(ax: Axes, label: str, *, x: ArrayLike = (), y: ArrayLike = ()) -> None:
+    """Draw dashed lines at one or more values of `x` or `y`, with one entry in the legend.
+
+    Each further call on the same Axes takes another kind of dash.
+    """
+    earlier = {line.get_linestyle() for line in ax.lines if line.get_gid() == "limit"}
+    dash = next((dash for dash in ("--", ":", "-.") if dash not in earlier), "--")
+    style: dict[str, Any] = {"color": _ink(), "linestyle": dash, "linewidth": 1, "alpha": 0.7}
+    for draw, values in ((ax.axvline, x), (ax.axhline, y)):
+        for value in np.atleast_1d(np.asarray(values, dtype=float)):
+            if np.isfinite(value):
+                draw(value, label=label, zorder=1.5, gid="limit", **style)
+    ax.autoscale_view()
+    legend(ax)
+
+
+def legend(ax: Axes) -> None:
+    """Put a legend of everything that has a label under the Axes, where it hides no row.
+
+    `scatter` and `limit` call it. Call it again after adding labelled marks of your own.
+    """
+    from matplotlib import rcParams
+    from matplotlib.transforms import ScaledTranslation
+
+    handles, texts = ax.get_legend_handles_labels()
+    entries = dict(zip(texts, handles, strict=True))
+    if not entries:
+        return
+    font = rcParams["font.size"]
+    drop = ScaledTranslation(0, -3.1 * font / 72, ax.figure.dpi_scale_trans)
+    ax.legend(
+        entries.values(),
+        entries.keys(),
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=ax.transAxes + drop,
+        ncols=_columns(list(entries), ax.bbox.width * 72 / ax.figure.dpi / font),
+        frameon=False,
+        fontsize="small",
+        handlelength=1.5,
+        handletextpad=0.3,
+        columnspacing=1.0,
+    )
+
+
+def label_rows(
+    ax: Axes,
+    rows: xr.Dataset,
+    x: ArrayLike,
+    y: ArrayLike,
+    labels: Labels = None,
+    *,
+    by: ArrayLike | None = None,
+) -> None:
+    """Write the labels of the notable rows beside their points.
+
+    The labels find their places whenever the figure is drawn, so they keep clear of each
+    other, and of the Axes' other text, after any change of size or scale. One that finds no
+    room is left out, the least notable first.
+
+    Parameters
+    ----------
+    rows, x, y
+        As in `scatter`.
+    labels
+        How many rows to label, or a list of their labels. By default the three most notable,
+        and further flagged ones up to ten in all.
+    by
+        One number a row, larger for the more notable. By default the result's ranking.
+    """
+    from casewise._plots.placement import place
+
+    points = np.column_stack([np.asarray(x, dtype=float), np.asarray(y, dtype=float)])
+    key = np.asarray(importance(rows) if by is None else by, dtype=float)
+    if by is None:
+        key = np.where(rows["status"].to_numpy() == ESSENTIAL, np.inf, key)
+    order = np.argsort(-key, kind="stable")
+    order = order[np.isfinite(points[order]).all(axis=1)]
+    if (named := named_rows(labels)) is not None:
+        order = order[np.isin(order, positions_of(rows, named))]
+    elif labels is None:
+        order = order[_flagged(rows)[order] | (np.arange(len(order)) < _FEWEST_LABELS)]
+        order = order[:_MOST_LABELS]
+    else:
+        order = order[:labels]  # type: ignore[misc]
+    place(ax, points[order], [as_typed(name) for name in row_names(rows).to_numpy()[order]])
+
+
+def _ink() -> Any:
+    from matplotlib import rcParams
+
+    return rcParams["text.color"]
+
+
+def _flagged(rows: xr.Dataset) -> Array:
+    return rows["flagged"].to_numpy() if "flagged" in rows else np.zeros(rows.sizes["obs"], bool)
+
+
+def _grouping(rows: xr.Dataset, groups: xr.DataArray | None) -> tuple[Array, list[str]]:
+    """Each row's position among the groups, and their entries in the legend."""
+    if groups is None and not ("group" in rows.coords and "target" in rows.coords):
+        return np.zeros(rows.sizes["obs"], dtype=int), [""]
+    members = np.asarray(rows["target"] if groups is None else groups)
+    noun = "group" if groups is None else getattr(groups, "name", None) or "group"
+    known = rows[noun].to_numpy() if noun in rows.dims else np.unique(members)
+    codes = pd.Index(known).get_indexer(pd.Index(members))
+    if (codes < 0).any():
+        known, codes = np.unique(members, return_inverse=True)
+    # A name speaks for itself; a bare number needs its noun.
+    prefix = "" if groups is None and known.dtype.kind in "OU" else f"{noun} "
+    return codes, [prefix + as_typed(name) for name in known]
+
+
+def _areas(size: ArrayLike | None, count: int, crowded: bool) -> Array:
+    if size is None:
+        return np.full(count, 9.0 if crowded else 24.0)
+    size = np.maximum(np.asarray(size, dtype=float), 0)
+    largest = np.max(size, initial=0.0, where=np.isfinite(size)) or 1.0
+    # An essential row has no value, and matters more than any that has.
+    share = np.where(np.isfinite(size), size / largest, 1.0)
+    return (4 + 110 * share) if crowded else (10 + 240 * share)
+
+
+def _note_sample(ax: Axes, rows: xr.Dataset) -> None:
+    if POSITION in rows.coords and (total := rows[POSITION].attrs.get("sample_of")):
+        note = f"An even sample of the {total:,} rows, with the most extreme"
+        ax.set_title(note, loc="right", fontsize="x-small", fontweight="normal")
+
+
+def _columns(texts: list[str], room: float) -> int:
+    """The columns of the fewest lines that fit in `room`, which is in units of the font size."""
+    widths = np.array([0.5 * len(text) + 2.3 for text in texts])
+    for lines in range(1, len(texts)):
+        count = -(-len(texts) // lines)
+        if sum(column.max() for column in np.array_split(widths, count)) <= room * 1.05:
+            return count
+    return 1
