@@ -177,7 +177,8 @@ def _without_header(head: list[Row], top: int, body: Profile, options: Options) 
     # A first row with many gaps looks like a title, but a header never follows data.
     while top > 0 and _is_sparse_data(head[top - 1], head[top:], body):
         top -= 1
-    names = [f"V{body.used.index(j) + 1}" if j in body.used else "" for j in range(body.width)]
+    first, last = body.used[0], body.used[-1]
+    names = [f"V{j - first + 1}" if first <= j <= last else "" for j in range(body.width)]
     if options.header is None:
         above = f", and the {top} above it left out" if top else ""
         warn(

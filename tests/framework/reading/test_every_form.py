@@ -33,6 +33,9 @@ def tables(draw):
     columns = {name: draw(st.lists(NUMBERS, min_size=n, max_size=n)) for name in names}
     # One number shows the decimal mark; without it a file is rightly called ambiguous.
     columns[names[0]][draw(st.integers(0, n - 1))] = 0.25
+    # Without a header, an empty last column could not be told from a trailing separator.
+    for name in names[1:]:
+        columns[name][draw(st.integers(0, n - 1))] = 7.0
     groups = draw(st.lists(st.sampled_from(CLASSES), min_size=n, max_size=n))
     groups[-1] = "other"
     ids = draw(st.lists(st.integers(0, 999), min_size=n, max_size=n, unique=True))

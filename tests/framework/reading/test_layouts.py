@@ -181,3 +181,7 @@ def test_a_header_that_does_not_line_up_is_no_title(read, header):
 @pytest.mark.parametrize("first", ["c,oops,1", "c,oops,", "c,<LOD,<LOD"])
 def test_stray_text_in_the_first_row_is_no_header(read, first):
     assert read(f"g,x,y\n{first}\n{BODY}")["x"].tolist() == [first.split(",")[1], *TABLE["x"]]
+
+
+def test_an_empty_column_keeps_its_place_without_a_header(read):
+    assert read("1,,2,\n3,,4,\n", header=False).count().to_dict() == {"V1": 2, "V2": 0, "V3": 2}
