@@ -23,12 +23,14 @@ Examples
 ... )
 """
 
-from casewise._plots.marks import as_typed, group_style, label_rows, legend, limit, scatter
+from casewise._plots.marks import compress, group_style, label_rows, legend, limit, scatter
 from casewise._plots.rows import rows_to_draw
 from casewise._plots.variables import lacking, select
+from casewise._plots.wording import as_typed
 
 __all__ = [
     "as_typed",
+    "compress",
     "group_style",
     "label_rows",
     "lacking",

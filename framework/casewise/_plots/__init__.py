@@ -8,14 +8,17 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from casewise._errors import CasewiseError, listed, unknown
+from casewise._plots.index import INDEX
+from casewise._plots.patterns import PATTERNS
+from casewise._plots.rows import require_rows
+from casewise._plots.sif_eif import SIF_EIF
 from casewise._protocols import Plot
 from casewise._registry import registry
-from casewise._storage import require_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PLOTS: list[Plot] = []
+PLOTS = [INDEX, SIF_EIF, PATTERNS]
 
 
 def available(result: xr.Dataset) -> list[Plot]:
@@ -27,7 +30,7 @@ def plot(
     result: xr.Dataset, kind: str | None = None, *, ax: Axes | None = None, **options: Any
 ) -> Axes:
     """Draw one kind of plot, by default the headline, on `ax` or on a new pyplot figure."""
-    require_result(result, "The object to plot")
+    require_rows(result, "The object to plot")
     chosen = _chosen(result, kind)
     _require_options(chosen, options)
     if ax is not None:
@@ -54,8 +57,8 @@ def _drawn(kind: Plot, result: xr.Dataset, ax: Axes, options: dict[str, Any]) ->
 def _chosen(result: xr.Dataset, name: str | None) -> Plot:
     kinds = registry().parts["plots"]
     if name is None:
-        if kinds["index"].objection(result) is None:
-            return kinds["index"]
+        if INDEX.objection(result) is None:
+            return INDEX
         if not (others := available(result)):
             raise CasewiseError("This result has nothing to plot. Ask for a perturbation.")
         return others[0]

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from casewise._data import Array
 from casewise._plots.rows import POSITION, Labels, importance, named_rows, positions_of, row_names
+from casewise._plots.wording import as_typed
 from casewise._result import ESSENTIAL
-from casewise._plots.wording import shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,26 +21,13 @@ if TYPE_CHECKING:
 # markers make 63 different pairs.
 _COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#555555")
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">")
-_LONGEST = 28
 _MOST_IN_LEGEND = 12
 _MOST_LABELS, _FEWEST_LABELS = 10, 3
 _CROWD = 600
+# Areas are in square points.
 _LEGEND_AREA = 30.0
-
-
-def as_typed(label: object) -> str:
-    """A user's label as text for matplotlib, which would read ``$x^$`` as mathematics.
-
-    Control characters are spelt out, and the middle of a very long label is left out.
-    """
-    from matplotlib import rcParams
-
-    text = shown(label)
-    if len(text) > _LONGEST:
-        text = f"{text[: _LONGEST - 11]}…{text[-10:]}"
-    # A legend drops what starts with an underscore, unless a zero-width space comes first.
-    text = "\u200b" + text if text.startswith("_") else text
-    return text.replace("$", r"\$") if rcParams["text.parse_math"] else text
+_INK = 5000.0
+_DWARFING = 50
 
 
 def group_style(position: int) -> dict[str, Any]:
@@ -61,7 +48,7 @@ def scatter(
     y: ArrayLike,
     *,
     size: ArrayLike | None = None,
-    groups: xr.DataArray | None = None,
+    groups: xr.DataArray | pd.Series | None = None,
 ) -> None:
     """Draw one point a row, with a colour and marker for each group, and a legend.
 
@@ -77,7 +64,8 @@ def scatter(
         One number a row, which the points' areas grow with.
     groups
         One label a row, in place of ``target``. Its name, such as "cluster", opens each entry
-        of the legend. The sorted labels take the styles of `group_style` in turn.
+        of the legend. The sorted labels, or a categorical Series' categories, take the styles
+        of `group_style` in turn.
     """
     x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
     codes, names = _grouping(rows, groups)
@@ -115,6 +103,20 @@ def limit(ax: Axes, label: str, *, x: ArrayLike = (), y: ArrayLike = ()) -> None
     legend(ax)
 
 
+def compress(ax: Axes, *, x: ArrayLike = (), y: ArrayLike = ()) -> None:
+    """Make an axis logarithmic beyond the bulk of its values, if one of them dwarfs the rest.
+
+    That is when the largest is 50 times the ninth decile, and would flatten all others.
+    """
+    for scale, values in ((ax.set_xscale, x), (ax.set_yscale, y)):
+        sizes = np.abs(np.asarray(values, dtype=float))
+        sizes = sizes[np.isfinite(sizes)]
+        decile = np.quantile(sizes, 0.9, method="lower") if sizes.size else 0.0
+        if 0 < _DWARFING * decile < sizes.max(initial=0):
+            scale("symlog", linthresh=10 ** np.ceil(np.log10(decile)))
+            ax.autoscale_view()
+
+
 def legend(ax: Axes) -> None:
     """Put a legend of everything that has a label under the Axes, where it hides no row.
 
@@ -128,7 +130,9 @@ def legend(ax: Axes) -> None:
     if not entries:
         return
     font = rcParams["font.size"]
-    drop = ScaledTranslation(0, -3.1 * font / 72, ax.figure.dpi_scale_trans)
+    drop = ScaledTranslation(
+        0, -(3.1 + 1.2 * ax.get_xlabel().count("\n")) * font / 72, ax.figure.dpi_scale_trans
+    )
     ax.legend(
         entries.values(),
         entries.keys(),
@@ -197,13 +201,16 @@ def _flagged(rows: xr.Dataset) -> Array:
     return rows["flagged"].to_numpy() if "flagged" in rows else np.zeros(rows.sizes["obs"], bool)
 
 
-def _grouping(rows: xr.Dataset, groups: xr.DataArray | None) -> tuple[Array, list[str]]:
+def _grouping(rows: xr.Dataset, groups: Any) -> tuple[Array, list[str]]:
     """Each row's position among the groups, and their entries in the legend."""
     if groups is None and not ("group" in rows.coords and "target" in rows.coords):
         return np.zeros(rows.sizes["obs"], dtype=int), [""]
     members = np.asarray(rows["target"] if groups is None else groups)
     noun = "group" if groups is None else getattr(groups, "name", None) or "group"
-    known = rows[noun].to_numpy() if noun in rows.dims else np.unique(members)
+    if isinstance(getattr(groups, "dtype", None), pd.CategoricalDtype):
+        known = groups.dtype.categories.to_numpy()
+    else:
+        known = rows[noun].to_numpy() if noun in rows.dims else np.unique(members)
     codes = pd.Index(known).get_indexer(pd.Index(members))
     if (codes < 0).any():
         known, codes = np.unique(members, return_inverse=True)
@@ -219,12 +226,13 @@ def _areas(size: ArrayLike | None, count: int, crowded: bool) -> Array:
     largest = np.max(size, initial=0.0, where=np.isfinite(size)) or 1.0
     # An essential row has no value, and matters more than any that has.
     share = np.where(np.isfinite(size), size / largest, 1.0)
-    return (4 + 110 * share) if crowded else (10 + 240 * share)
+    # Where many rows are about as large as the largest, they must all shrink.
+    return (4 if crowded else 10) + min(240, _INK / max(share.sum(), 1)) * share
 
 
 def _note_sample(ax: Axes, rows: xr.Dataset) -> None:
     if POSITION in rows.coords and (total := rows[POSITION].attrs.get("sample_of")):
-        note = f"An even sample of the {total:,} rows, with the most extreme"
+        note = f"A sample of the {total:,} rows, and the most extreme"
         ax.set_title(note, loc="right", fontsize="x-small", fontweight="normal")
 
 

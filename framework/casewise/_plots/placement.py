@@ -21,17 +21,19 @@ from casewise._data import Array
 _GAPS = np.array([1.5, 9, 16, 25, 36, 50])
 _ANGLES = np.radians([0, 180, 90, 270, 45, 135, 315, 225, *np.arange(22.5, 360, 45)])
 _PAD = 1.0
-_COST_OF_COVERING = 14.0
+_COST_OF_COVERING = 26.0
 _COST_OF_CROSSING = 60.0
 
 
 def place(ax: Axes, points: Array, texts: Sequence[str]) -> None:
-    """Label points, the most notable first."""
+    """Label points, the most notable first. A point that has its label already keeps it."""
     placer = next((artist for artist in ax.artists if isinstance(artist, Placer)), None)
     if placer is None:
         placer = Placer()
         ax.add_artist(placer)
     for (x, y), text in zip(points, texts, strict=True):
+        if any(label.get_text() == text and label.xy == (x, y) for label in placer.labels):
+            continue
         label = ax.annotate(
             text,
             (x, y),

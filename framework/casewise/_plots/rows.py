@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -16,18 +17,20 @@ from casewise._errors import CasewiseError, listed, unknown
 from casewise._options import require_whole
 from casewise._ranking import ranking
 from casewise._result import ESSENTIAL, MISSING
+from casewise._storage import require_result
 
 POSITION = "row_position"
 Labels = int | str | Iterable[Hashable] | None
 
+_ALL = 5000
 _BULK = 4000
-_LEADING = 1000
+_LEADING = 150
 _EXTREMES = 25
 # A variable with more columns than this is judged by each row's length, not column by column.
 _MOST_COLUMNS = 12
 _ALWAYS = ("status", "influence", "flagged")
 # No measure's name starts with an underscore.
-_SIZE, _ASKED = "_size", "_asked"
+_SIZE, _ASKED, _GROUP = "_size", "_asked", "_group"
 
 
 def rows_to_draw(
@@ -36,7 +39,7 @@ def rows_to_draw(
     """The part of a result that a picture can show, in memory.
 
     Up to 5,000 rows, that is every row but the missing ones. Beyond that it is an even sample
-    of about 4,000, the 1,000 most influential, and the 25 at each end of each variable. A lazy
+    of at most 4,000, the 150 most influential, and the 25 at each end of each variable. A lazy
     result is computed once, so call this once and work on what it returns.
 
     Parameters
@@ -58,8 +61,12 @@ def rows_to_draw(
 
 def gather(
     result: xr.Dataset, variables: Iterable[str] | None = None, labels: Labels = None
-) -> tuple[xr.Dataset, dict[str, int]]:
-    """`rows_to_draw`, and how many of all rows are flagged, missing and essential."""
+) -> tuple[xr.Dataset, Counter[Any]]:
+    """`rows_to_draw`, and counts over all rows.
+
+    Their keys are `MISSING`, `ESSENTIAL`, the name of each boolean variable, and for a model
+    sampled group by group ``("group", label)``.
+    """
     part = _narrowed(result, variables)
     columns = {
         str(name): variable.variable.transpose("obs", ...)
@@ -69,17 +76,29 @@ def gather(
     columns[_SIZE] = importance(result)
     if (named := named_rows(labels)) is not None:
         columns[_ASKED] = _matching(row_names(result).variable, named)
+    if result.attrs.get("sampling") == "grouped" and "target" in result.coords:
+        columns[_GROUP] = result["target"].variable
     count = result.sizes["obs"]
     # What was gathered once is not thinned again.
-    step = 1 if POSITION in result.coords or count <= _BULK + _LEADING else _step(count)
+    step = 1 if POSITION in result.coords or count <= _ALL else _step(count)
     lazy = {n: v for n, v in part.variables.items() if v.chunks and "obs" not in v.dims}
     columns |= {str(n): part.variables[n] for n, c in part.coords.items() if _lazy_row(c)}
     positions, values, tally, fixed = _one_pass(columns, step, lazy)
     rows = _rebuilt(part, positions, values, fixed)
     if POSITION not in rows.coords:
-        about = {"sample_of": count - tally["missing"]} if step > 1 else {}
+        about = {"sample_of": count - tally[MISSING]} if step > 1 else {}
         rows = rows.assign_coords({POSITION: ("obs", positions, about)})
     return rows, tally
+
+
+def require_rows(result: xr.Dataset, source: str) -> None:
+    """Raise unless this is a result that still has rows, and their status."""
+    require_result(result, source)
+    if "status" not in result or not result.sizes.get("obs"):
+        raise CasewiseError(
+            f"{source} has lost its rows or the variable 'status'. Use the whole result, or "
+            "select rows with a list."
+        )
 
 
 def importance(result: xr.Dataset) -> xr.Variable:
@@ -145,7 +164,7 @@ def _step(count: int) -> int:
 
 def _one_pass(
     columns: Mapping[str, xr.Variable], step: int, fixed: Mapping[Hashable, Any]
-) -> tuple[Array, dict[str, Array], dict[str, int], dict[Hashable, Any]]:
+) -> tuple[Array, dict[str, Array], Counter[Any], dict[Hashable, Any]]:
     """Thin each chunk by itself, then thin what is left: the leaders of all lead their chunks."""
     chunks = next((v.chunks[0] for v in columns.values() if v.chunks), None)
     if chunks is None:
@@ -167,22 +186,27 @@ def _one_pass(
     parts, computed = compute(tasks, small)
     positions = np.concatenate([part[0] for part in parts])
     values = {name: np.concatenate([part[1][name] for part in parts]) for name in columns}
-    tally = {key: sum(part[2][key] for part in parts) for key in parts[0][2]}
+    tally = sum((part[2] for part in parts), Counter[Any]())
     keep = _worth_drawing(values, positions, step)
     return positions[keep], {name: v[keep] for name, v in values.items()}, tally, computed
 
 
 def _thinned(
     values: Mapping[str, Array], start: int, step: int
-) -> tuple[Array, dict[str, Array], dict[str, int]]:
+) -> tuple[Array, dict[str, Array], Counter[Any]]:
+    keep = _worth_drawing(values, start + np.arange(len(values["status"])), step)
+    return start + keep, {name: column[keep] for name, column in values.items()}, _tally(values)
+
+
+def _tally(values: Mapping[str, Array]) -> Counter[Any]:
     status = values["status"]
-    keep = _worth_drawing(values, np.arange(start, start + len(status)), step)
-    tally = {
-        "flagged": int(np.count_nonzero(values.get("flagged", False))),
-        "missing": int(np.count_nonzero(status == MISSING)),
-        "essential": int(np.count_nonzero(status == ESSENTIAL)),
-    }
-    return start + keep, {name: column[keep] for name, column in values.items()}, tally
+    marks: dict[Any, Array] = {code: status == code for code in (MISSING, ESSENTIAL)}
+    marks |= {name: column for name, column in values.items() if column.dtype == bool}
+    tally = Counter({key: int(np.count_nonzero(mark)) for key, mark in marks.items()})
+    if _GROUP in values:
+        sizes = pd.Series(values[_GROUP][status != MISSING]).value_counts()
+        tally.update({("group", label): size for label, size in sizes.items()})
+    return tally
 
 
 def _worth_drawing(values: Mapping[str, Array], positions: Array, step: int) -> Array:
@@ -192,7 +216,7 @@ def _worth_drawing(values: Mapping[str, Array], positions: Array, step: int) -> 
         keep[_largest(values[_SIZE], _LEADING)] = True
         keep[np.flatnonzero(status == ESSENTIAL)[:_LEADING]] = True
         for name, column in values.items():
-            if column.dtype.kind == "f" and name != _SIZE:
+            if column.dtype.kind == "f" and name not in (_SIZE, _GROUP, "obs"):
                 keep[_extremes(column)] = True
             elif column.dtype.kind == "b" and column.ndim == 1:
                 keep[_largest(np.where(column, values[_SIZE], np.nan), _LEADING)] = True
