@@ -1,0 +1,23 @@
+"""``casewise plugins``."""
+
+from __future__ import annotations
+
+import click
+
+from casewise import _plugins
+from casewise._errors import recorded, unknown
+
+
+@click.command()
+@click.argument("name", required=False)
+def plugins(name: str | None) -> None:
+    """List what each plugin contributes, and what failed.
+
+    With NAME, list that plugin alone.
+    """
+    # The listing itself says what failed.
+    with recorded(show=False):
+        found = _plugins.plugins()
+    if name is not None and name not in found:
+        raise unknown("plugin", name, found)
+    click.echo(repr(found if name is None else found[name]))
