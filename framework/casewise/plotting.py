@@ -2,7 +2,7 @@
 
 A plot takes its rows from `rows_to_draw`, which keeps it quick for a result of any size, and
 passes any text that came from the user through `as_typed`. It sets no title, and leaves pyplot
-alone: the report draws on figures of its own, about 5.4 by 4.2 inches.
+alone: the report draws on figures of its own, about 5 by 4 inches.
 
 Examples
 --------

@@ -133,13 +133,16 @@ def legend(ax: Axes) -> None:
     drop = ScaledTranslation(
         0, -(3.1 + 1.2 * ax.get_xlabel().count("\n")) * font / 72, ax.figure.dpi_scale_trans
     )
+    columns = _columns(list(entries), ax.bbox.width * 72 / ax.figure.dpi / font)
+    # A legend fills its columns first, and people read along the lines.
+    texts = [text for column in range(columns) for text in list(entries)[column::columns]]
     ax.legend(
-        entries.values(),
-        entries.keys(),
+        [entries[text] for text in texts],
+        texts,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=ax.transAxes + drop,
-        ncols=_columns(list(entries), ax.bbox.width * 72 / ax.figure.dpi / font),
+        ncols=columns,
         frameon=False,
         fontsize="small",
         handlelength=1.5,
@@ -241,6 +244,6 @@ def _columns(texts: list[str], room: float) -> int:
     widths = np.array([0.5 * len(text) + 2.3 for text in texts])
     for lines in range(1, len(texts)):
         count = -(-len(texts) // lines)
-        if sum(column.max() for column in np.array_split(widths, count)) <= room * 1.05:
+        if sum(widths[column::count].max() for column in range(count)) <= room * 1.1:
             return count
     return 1

@@ -1,0 +1,143 @@
+"""What the report knows of a result, gathered in one pass, and the parts that it is built of."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from casewise._data import Array
+from casewise._errors import CasewiseError
+from casewise._headline import first_response
+from casewise._plots.rows import gather, importance, row_names
+from casewise._plots.wording import shown
+from casewise._ranking import ranking
+from casewise._report.phrases import joined
+from casewise._result import ESSENTIAL, MISSING
+
+_LONGEST_NAME = 60
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One cell of a table: its text, a smaller `note` beneath, and a number to sort it by."""
+
+    text: str
+    note: str = ""
+    key: float | None = None
+    bar: float | None = None
+
+
+@dataclass(frozen=True)
+class Section:
+    """Paragraphs, then perhaps a table whose first column names its rows, then small print."""
+
+    title: str
+    paragraphs: Sequence[str]
+    header: Sequence[Cell] = ()
+    body: Sequence[Sequence[Cell]] = ()
+    footnote: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Digest:
+    """A result of any size, made small.
+
+    Attributes
+    ----------
+    rows, tally
+        From `gather`.
+    total
+        How many rows the whole result has.
+    ranked_by
+        The variable that ranks the rows, if there is one.
+    size
+        Its size, for each of `rows`.
+    order
+        Positions in `rows`: the essential, the flagged, then the others, each by size.
+    """
+
+    rows: xr.Dataset
+    tally: Counter[Any]
+    total: int
+    ranked_by: str | None
+    size: Array
+    order: Array
+
+    @classmethod
+    def of(cls, result: xr.Dataset) -> Digest:
+        rows, tally = gather(result)
+        ranked_by = _ranked_by(rows)
+        size = ranking(rows, ranked_by)[1] if ranked_by else importance(rows)
+        size = size.to_numpy()
+        essential = rows["status"].to_numpy() == ESSENTIAL
+        flagged = rows["flagged"].to_numpy() if "flagged" in rows else essential
+        order = np.lexsort((-size, ~flagged, ~essential))
+        return cls(rows, tally, result.sizes["obs"], ranked_by, size, order)
+
+    @property
+    def complete(self) -> int:
+        """How many rows have no missing value."""
+        return self.total - self.tally[MISSING]
+
+    @property
+    def partial(self) -> bool:
+        """Whether this is a selection of the rows that were fitted."""
+        return self.complete != self.rows.attrs["rows_used"]
+
+    @property
+    def leaders(self) -> Array:
+        """`order`, without the essential rows and those that have no value."""
+        usable = (self.rows["status"].to_numpy() != ESSENTIAL) & np.isfinite(self.size)
+        return self.order[usable[self.order]]
+
+    def marked(self, name: str) -> Array:
+        """The positions where a boolean variable holds, in `order`."""
+        if name not in self.rows:
+            return self.order[:0]
+        return self.order[self.rows[name].to_numpy()[self.order]]
+
+    def name(self, at: int) -> str:
+        """One row's label."""
+        return shown(row_names(self.rows).to_numpy()[at], _LONGEST_NAME)
+
+    def named(self, positions: Sequence[int] | Array, count: int = 0, most: int = 6) -> str:
+        """Such as "rows 3, 9 and 40 more", where `count` is how many there are in all."""
+        count = max(count, len(positions))
+        quoted = row_names(self.rows).dtype.kind in "OU"
+        names = [f"“{self.name(at)}”" if quoted else self.name(at) for at in positions[:most]]
+        names += [f"{count - len(names):,} more"] * (count > len(names))
+        return f"row{'s' * (count > 1)} {joined(names)}"
+
+    def long_name(self, variable: str) -> str:
+        return shown(self.rows[variable].attrs.get("long_name", variable))
+
+    def recorded(self, attribute: str) -> Any:
+        """One of the result's JSON attributes."""
+        try:
+            return json.loads(self.rows.attrs[attribute])
+        except (TypeError, ValueError):
+            raise CasewiseError(
+                f"The result is damaged: its attribute {attribute!r} is not JSON."
+            ) from None
+
+    def responses(self, suffix: str) -> Iterator[tuple[str, bool]]:
+        """Each measure with a variable of this suffix, and whether it is a distance."""
+        for measure in self.recorded("measures"):
+            if f"{measure['name']}_{suffix}" in self.rows and measure["name"] in self.rows:
+                yield measure["name"], measure["kind"] == "distance"
+
+
+def _ranked_by(rows: xr.Dataset) -> str | None:
+    """A result that asks about sets or new points does not rank rows by an incidental measure."""
+    if "influence" in rows or first_response(rows):
+        return ranking(rows)[0]
+    asked = any("method" in variable.attrs for variable in rows.values())
+    per_row = [str(n) for n, v in rows.items() if "obs" in v.dims and v.dtype.kind == "f"]
+    patterns = [name for name in per_row if name.endswith("_pattern")]
+    return next(iter(patterns if asked else per_row), None)

@@ -1,0 +1,121 @@
+"""The report's opening: which rows matter."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from casewise._report.digest import Digest, Section
+from casewise._report.phrases import counted, joined, number, opened, percent
+from casewise._result import ESSENTIAL, MISSING
+
+# The most that the flagging rule is meant to catch in clean data.
+_BY_CHANCE = 0.02
+
+
+def opening(digest: Digest, answers: list[Section]) -> Section:
+    """The finding in one sentence, as the title, and what supports it.
+
+    Where the rows are not ranked, the first of the other `answers` is the finding.
+    """
+    paragraphs = [
+        _essential(digest),
+        f"{_ranking(digest)} {_leader(digest)} {_runners_up(digest)}" if digest.ranked_by else "",
+        _chance(digest),
+        *_other_marks(digest),
+        _left_out(digest),
+    ]
+    verdict = answers[0].paragraphs[0] if answers and not digest.ranked_by else ""
+    return Section(verdict or _verdict(digest), [text.strip() for text in paragraphs if text])
+
+
+def _verdict(digest: Digest) -> str:
+    rows, count = counted(digest.complete, "row"), digest.tally["flagged"]
+    if count:
+        named = digest.named(digest.marked("flagged"), count)
+        return f"{count:,} of the {rows} stand{'s' * (count == 1)} out: {named}."
+    if digest.ranked_by is None:
+        return "This result does not rank single rows."
+    if not _varied(digest):
+        return f"The {rows} cannot be told apart by {digest.ranked_by}."
+    first = digest.named(digest.leaders[:1])
+    if "flagged" in digest.rows:
+        return f"None of the {rows} stands out. The most influential is {first}."
+    return f"Of the {rows}, {first} ranks highest."
+
+
+def _varied(digest: Digest) -> bool:
+    return bool(np.any(digest.size[digest.leaders] != 0))
+
+
+def _essential(digest: Digest) -> str:
+    if not (count := digest.tally[ESSENTIAL]):
+        return ""
+    named = opened(digest.named(digest.order[:count], count))
+    if count == 1:
+        return f"{named} is essential: without it the model cannot be fitted at all."
+    return f"{named} are essential: without any one of them the model cannot be fitted at all."
+
+
+def _ranking(digest: Digest) -> str:
+    assert digest.ranked_by is not None
+    meaning = digest.long_name(digest.ranked_by)
+    if digest.ranked_by == "influence":
+        return f"Rows are ranked by {meaning}."
+    return f"Rows are ranked by the size of the {meaning}. No cut-off was set, so none is flagged."
+
+
+def _leader(digest: Digest) -> str:
+    if not _varied(digest):
+        return ""
+    first = digest.leaders[0]
+    text = f"{opened(digest.named([first]))} scores {number(digest.size[first], 3)}"
+    against = []
+    if digest.ranked_by == "influence":
+        against.append(f"a cut-off of {number(digest.rows['influence'].attrs['cutoff'], 3)}")
+    # A sample holds more than its share of extreme rows, which would shift the median.
+    if digest.rows.sizes["obs"] == digest.complete:
+        against.append(f"{number(np.median(digest.size[digest.leaders]), 3)} for a typical row")
+    return f"{text}, against {joined(against)}." if against else f"{text}."
+
+
+def _runners_up(digest: Digest) -> str:
+    following = digest.leaders[1:3]
+    if len(following) < 2 or not _varied(digest):
+        return ""
+    scores = joined([number(size, 3) for size in digest.size[following]])
+    unflagged = "flagged" in digest.rows and not digest.rows["flagged"][following].any()
+    ending = ", below the cut-off" if unflagged and digest.tally["flagged"] else ""
+    return f"Next come {digest.named(following)}, with {scores}{ending}."
+
+
+def _chance(digest: Digest) -> str:
+    share = (digest.tally["flagged"] - digest.tally[ESSENTIAL]) / digest.complete
+    if digest.tally["flagged"] < 5 or share > _BY_CHANCE:
+        return ""
+    return (
+        f"The flagged rows are {percent(share)} of all. Even in clean data the rule flags up to "
+        f"{_BY_CHANCE:.0%}, so start with those furthest above the cut-off."
+    )
+
+
+def _other_marks(digest: Digest) -> list[str]:
+    """A sentence on each further alarm that a plugin has added."""
+    sentences = []
+    for key, variable in digest.rows.items():
+        name = str(key)
+        if name.endswith("_flagged") and variable.dims == ("obs",) and variable.dtype == bool:
+            count = digest.tally[name]
+            who = digest.named(digest.marked(name), count) if count else "no row"
+            sentences.append(f"The alarm “{digest.long_name(name)}” is raised by {who}.")
+    return [" ".join(sentences)]
+
+
+def _left_out(digest: Digest) -> str:
+    notes = []
+    if count := digest.tally[MISSING]:
+        verb = "has missing values and was" if count == 1 else "have missing values and were"
+        notes.append(f"Another {counted(count, 'row')} {verb} left out.")
+    if digest.partial:
+        used = digest.rows.attrs["rows_used"]
+        notes.append(f"These rows are a selection from the {used:,} that were fitted.")
+    return " ".join(notes)

@@ -1,0 +1,107 @@
+"""The sortable table of the most influential rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from casewise._data import Array
+from casewise._plots.wording import shown
+from casewise._report.digest import Cell, Digest, Section
+from casewise._report.phrases import aligned, counted, entry
+from casewise._result import ESSENTIAL
+
+_FEWEST_ROWS, _MOST_ROWS = 15, 100
+# As many as fit across a printed page.
+_MOST_COLUMNS = 7
+_MOST_ENTRIES = 3
+
+_TERMS = {
+    "sample influence": "Sample influence (SIF) is the exact effect of having the row in the data, "
+    "scaled up by the size of the sample: a positive value means that the row raises the number.",
+    "empirical influence": "Empirical influence (EIF) is a first-order estimate of a row’s "
+    "effect, on the scale of the sample influence.",
+}
+
+Column = tuple[Cell, list[Cell]]
+
+
+def section(digest: Digest) -> Section | None:
+    """Every flagged row, up to a hundred, and enough others to compare them with."""
+    if digest.ranked_by is None:
+        return None
+    chosen = digest.order[: min(max(digest.tally["flagged"] + 5, _FEWEST_ROWS), _MOST_ROWS)]
+    numeric = [_ranking(digest, chosen), *_measures(digest, chosen)]
+    columns = [*_identity(digest, chosen), *numeric[:_MOST_COLUMNS]]
+    rows = counted(digest.complete, "row")
+    scope = (
+        f"All {rows}" if len(chosen) == digest.complete else f"The first {len(chosen)} of {rows}"
+    )
+    scope += ", the flagged ones first." if digest.tally["flagged"] else "."
+    header, cells = zip(*columns, strict=True)
+    key = [text for term, text in _TERMS.items() if any(term in cell.text for cell in header)]
+    body = list(zip(*cells, strict=True))
+    return Section("The leading rows", [scope], header, body, " ".join(key))
+
+
+def _identity(digest: Digest, chosen: Array) -> Iterator[Column]:
+    rows = digest.rows
+    notes = np.where(np.isin(chosen, digest.marked("flagged")), "flagged", "")
+    notes = np.where(rows["status"].to_numpy()[chosen] == ESSENTIAL, "essential", notes)
+    # Labels sort as the data has them ordered, which is right for numbers and dates too.
+    labels = rows["label" if "label" in rows.coords else "obs"].to_numpy()[chosen]
+    cells = zip(chosen, notes, _keys(labels), strict=True)
+    yield Cell("row"), [Cell(digest.name(at), note, key) for at, note, key in cells]
+    if "label" in rows.coords:
+        positions = rows["obs"].to_numpy()[chosen].tolist()
+        yield Cell("position", "from 0"), [Cell(str(at), key=at) for at in positions]
+    if "target" in rows.coords:
+        targets = rows["target"].to_numpy()[chosen]
+        if "group" in rows.coords or targets.dtype.kind != "f":
+            pairs = zip(targets, _keys(targets), strict=True)
+            name = "group" if "group" in rows.coords else "target"
+            yield Cell(name), [Cell(shown(target, 40), key=key) for target, key in pairs]
+        else:
+            yield Cell("target"), _numbers(targets)
+
+
+def _keys(labels: Array) -> list[float | None]:
+    """Ranks for numbers and times. The browser sorts text, in the reader's language."""
+    if labels.dtype.kind in "OU":
+        return [None] * len(labels)
+    return np.unique(labels, return_inverse=True)[1].tolist()
+
+
+def _ranking(digest: Digest, chosen: Array) -> Column:
+    assert digest.ranked_by is not None
+    sizes = digest.size[chosen]
+    largest = np.max(sizes, initial=0.0, where=np.isfinite(sizes)) or 1.0
+    shares = np.clip(np.nan_to_num(sizes / largest), 0, 1)
+    cells = [replace(cell, bar=share) for cell, share in zip(_numbers(sizes), shares, strict=True)]
+    if digest.ranked_by == "influence":
+        return Cell("influence"), cells
+    return Cell(f"size of the {digest.long_name(digest.ranked_by)}", digest.ranked_by), cells
+
+
+def _measures(digest: Digest, chosen: Array) -> Iterator[Column]:
+    """Variables with one number a row, then those with a few; not repeats of the ranking."""
+    numeric = {
+        str(name): variable
+        for name, variable in digest.rows.items()
+        if "obs" in variable.dims and variable.dtype.kind == "f"
+    }
+    for name, variable in sorted(numeric.items(), key=lambda item: item[1].size):
+        values = variable.to_numpy().reshape(len(variable), -1)
+        if values.shape[1] > _MOST_ENTRIES or np.array_equal(values.T, [digest.size], True):
+            continue
+        if values.shape[1] > 1 and not name.endswith(("_sif", "_slope")):
+            continue
+        for at, column in enumerate(values[chosen].T):
+            where = entry(variable[0], at)
+            yield Cell(digest.long_name(name), where or name), _numbers(column)
+
+
+def _numbers(values: Array) -> list[Cell]:
+    return [Cell(t, key=value) for t, value in zip(aligned(values), values.tolist(), strict=True)]
