@@ -1,1 +1,44 @@
-"""A casewise plugin."""
+"""Fuzzy c-means, and the effect of moving a row on it.
+
+After H. Imai, A. Tanaka and M. Miyakoshi, *A method of identifying influential data in fuzzy
+clustering*, IEEE Transactions on Fuzzy Systems 6(1), 90–101, 1998.
+"""
+
+from __future__ import annotations
+
+from casewise.protocol import ClosedForm, Measure, Model, Plot, hookimpl
+from casewise_fcm import _contamination, _displacement
+from casewise_fcm._fit import FCMFit
+from casewise_fcm._measures import MEASURES
+from casewise_fcm._metric import of_partition, of_prototypes
+from casewise_fcm._model import FCM
+from casewise_fcm._plots import PLOTS
+
+__all__ = ["FCMFit"]
+
+
+@hookimpl
+def casewise_models() -> list[type[Model]]:
+    return [FCM]
+
+
+@hookimpl
+def casewise_measures() -> list[Measure]:
+    return MEASURES
+
+
+@hookimpl
+def casewise_closed_forms() -> list[ClosedForm]:
+    return [
+        ClosedForm("fcm", "displacement", "prototype", _displacement.effect, prepare=of_prototypes),
+        ClosedForm("fcm", "displacement", "partition", _displacement.effect, prepare=of_partition),
+        ClosedForm("fcm", "contamination", "prototype", _contamination.prototype),
+        ClosedForm(
+            "fcm", "contamination", "partition", _contamination.partition, prepare=of_partition
+        ),
+    ]
+
+
+@hookimpl
+def casewise_plots() -> list[Plot]:
+    return PLOTS

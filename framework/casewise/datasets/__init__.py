@@ -6,12 +6,12 @@ from importlib import resources
 
 import pandas as pd
 
-__all__ = ["iris", "wine"]
+__all__ = ["butterfly", "food", "iris", "wine"]
 
 
 def _read(name: str, index: str | None = None) -> pd.DataFrame:
     with resources.files(__name__).joinpath(f"{name}.csv").open(encoding="utf-8") as file:
-        table = pd.read_csv(file, index_col=index, float_precision="round_trip")
+        table = pd.read_csv(file, index_col=index)
     return table if index else table.set_axis(pd.RangeIndex(1, len(table) + 1))
 
 
@@ -33,3 +33,23 @@ def iris() -> pd.DataFrame:
     values are those of scikit-learn's copy, which follows Fisher in rows 35 and 38.
     """
     return _read("iris")
+
+
+def butterfly() -> pd.DataFrame:
+    """15 points ``x`` and ``y`` in two mirrored wings, with rows from 1. Row 8 joins the wings.
+
+    An example due to E. Ruspini and J. C. Bezdek, as listed in Table I of H. Imai, A. Tanaka and
+    M. Miyakoshi (1998), https://doi.org/10.1109/91.660810.
+    """
+    return _read("butterfly")
+
+
+def food() -> pd.DataFrame:
+    """Five nutrients in 27 kinds of meat, fish and fowl, with the foods' names as row labels.
+
+    ``fat`` is in grams. ``energy``, ``protein``, ``calcium`` and ``iron`` are percentages of the
+    recommended daily allowance. The figures are from J. A. Hartigan, *Clustering Algorithms*
+    (1975), as listed in Table V of H. Imai, A. Tanaka and M. Miyakoshi (1998),
+    https://doi.org/10.1109/91.660810, and in that table's order.
+    """
+    return _read("food", index="food")

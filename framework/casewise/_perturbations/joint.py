@@ -1,0 +1,153 @@
+"""The worst way to move several rows at once: the largest dᵀG d with each d_i of unit length.
+
+G is positive semidefinite and is reached only through products, so it is never formed. The
+problem contains max-cut and has local maxima, which is why the answer comes with a bound.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from casewise._data import Array
+from casewise._perturbations.leading import leading, oriented
+
+Product = Callable[[Array], Array]
+
+_MOST_STEPS = 1000
+_STALLED = 1e-14
+_CERTIFIED = 1 + 1e-9
+# Up to this many unknowns, a dense eigensolver is faster than Lanczos.
+_DENSE = 64
+_LANCZOS_TOLERANCE = 1e-10
+_LANCZOS_RESTARTS = 100
+# Random starts are tried while they hold no more numbers than this in all.
+_RANDOM_NUMBERS = 20_000
+_MOST_RANDOM = 30
+
+
+@dataclass(frozen=True)
+class Moves:
+    """A unit direction for each row, d, with G d. Both are (rows, features)."""
+
+    directions: Array
+    image: Array
+
+    @property
+    def effect(self) -> float:
+        """dᵀG d."""
+        return max(float(np.vdot(self.directions, self.image)), 0.0)
+
+
+def worst_moves(product: Product, own: Array) -> tuple[Moves, float]:
+    """The best moves found, and a bound on the global maximum.
+
+    `product` gives G d, and `own` holds G's diagonal blocks, (rows, features, features).
+    """
+    alone = leading(own)[1]
+    best, limit = None, np.inf
+    for start in _starts(product, alone):
+        found = _climb(product, own, _unit(start, alone))
+        if best is None or found.effect > _CERTIFIED * best.effect:
+            best, limit = found, min(limit, bound(product, found))
+        if limit <= _CERTIFIED * best.effect:
+            break
+    assert best is not None
+    turned = oriented(best.directions.reshape(1, -1)).reshape(alone.shape)
+    return Moves(turned, product(turned)), max(limit, best.effect)
+
+
+def bound(product: Product, moves: Moves) -> float:
+    """What no directions can exceed. It equals the effect of `moves` if they are the worst.
+
+    Let Λ_i = d_iᵀ(G d)_i. For any unit directions e, eᵀΛe is the trace of Λ, so eᵀG e is at
+    most tr Λ + l λ_max(G − Λ), and at most tr Λ · λ_max(Λ^-½ G Λ^-½). The second is the
+    better conditioned, and where it shows the maximum to be global the first is not needed.
+    """
+    shape = moves.directions.shape
+    shares = np.einsum("ij,ij->i", moves.directions, moves.image)[:, None]
+    largest = shares.max() if shares.max() > 0 else 1.0
+    shares = np.maximum(shares, 1e-14 * largest)
+    root = np.sqrt(shares)
+    scaled = shares.sum() * _top(lambda d: product(d / root) / root, shape)[0]
+    if scaled <= _CERTIFIED * moves.effect:
+        return max(float(scaled), moves.effect)
+    # Adding the largest share keeps the eigenvalue away from zero, where Lanczos is slow.
+    shift = _top(lambda d: product(d) + (largest - shares) * d, shape)[0] - largest
+    return max(float(min(scaled, shares.sum() + len(shares) * shift)), moves.effect)
+
+
+def _starts(product: Product, alone: Array) -> Iterator[Array]:
+    """G's leading eigenvector, each row's own worst direction, then seeded random ones."""
+    yield _top(product, alone.shape)[1]
+    yield alone
+    generator = np.random.default_rng(0)
+    for _ in range(min(_RANDOM_NUMBERS // alone.size, _MOST_RANDOM)):
+        yield product(generator.standard_normal(alone.shape))
+
+
+def _climb(product: Product, own: Array, directions: Array) -> Moves:
+    """Repeat d_i ← (G d)_i, normalised, which never descends; with momentum while that helps."""
+    here = Moves(directions, product(directions))
+    previous, run = here.image, 0
+    for step in range(1, _MOST_STEPS + 1):
+        directions = _unit(here.image + run / (run + 3) * (here.image - previous), here.directions)
+        trial = Moves(directions, product(directions))
+        stalled = trial.effect <= (1 + _STALLED) * here.effect
+        if not stalled:
+            here, previous, run = trial, here.image, run + 1
+        if stalled or step % 10 == 0:
+            flipped = _flip(product, own, here)
+            if flipped is None and stalled and run == 0:
+                break
+            if flipped is not None or stalled:
+                here, run = flipped or here, 0
+    return here
+
+
+def _flip(product: Product, own: Array, here: Moves) -> Moves | None:
+    """Reverse rows that work against the rest. A large effect of their own holds them in place."""
+    others = here.image - (own @ here.directions[..., None])[..., 0]
+    gains = -4 * np.einsum("ij,ij->i", here.directions, others)
+    rows = np.argsort(-gains)[: np.count_nonzero(gains > _STALLED * here.effect)]
+    while rows.size:
+        directions = here.directions.copy()
+        directions[rows] *= -1
+        trial = Moves(directions, product(directions))
+        if trial.effect > here.effect:
+            return trial
+        rows = rows[: rows.size // 2]
+    return None
+
+
+def _unit(vectors: Array, fallback: Array) -> Array:
+    lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None]
+    return np.divide(vectors, lengths, out=fallback.copy(), where=lengths > 0)
+
+
+def _top(product: Product, shape: tuple[int, ...]) -> tuple[float, Array]:
+    """The largest eigenvalue and its vector. Infinity, a safe bound, if it cannot be found."""
+    from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
+
+    def flat(vector: Array) -> Array:
+        return np.ravel(product(vector.reshape(shape)))
+
+    size = shape[0] * shape[1]
+    if size <= _DENSE:
+        values, vectors = np.linalg.eigh([flat(axis) for axis in np.eye(size)])
+        return values[-1], vectors[:, -1].reshape(shape)
+    start = np.random.default_rng(0).standard_normal(size)
+    # ARPACK's tolerance is relative only for eigenvalues that are not tiny.
+    scale = np.linalg.norm(flat(start)) / np.linalg.norm(start)
+    if scale == 0:
+        return 0.0, start.reshape(shape)
+    operator = LinearOperator((size, size), lambda vector: flat(vector) / scale, dtype=float)
+    try:
+        values, vectors = eigsh(
+            operator, 1, which="LA", v0=start, tol=_LANCZOS_TOLERANCE, maxiter=_LANCZOS_RESTARTS
+        )
+    except ArpackNoConvergence:
+        return np.inf, start.reshape(shape)
+    return scale * values[0], vectors[:, 0].reshape(shape)
