@@ -17,7 +17,7 @@ from casewise._protocols import Model, Perturbation, Plot
 
 KINDS = ("models", "perturbations", "measures", "closed_forms", "plots")
 ADAPT = "casewise_adapt"
-HOOKS = (*(f"casewise_{kind}" for kind in KINDS), ADAPT)
+HOOKS = tuple(name for name in vars(_hooks) if name.startswith("casewise_"))
 
 _EXPECTED = {
     "models": "a class with a method fit(data, weights, *, start)",
