@@ -1,0 +1,102 @@
+"""One example for a check: a model, its measures and a table."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from casewise._api import diagnose
+from casewise._errors import CasewiseError
+from casewise._inputs import prepare
+from casewise._measures import Measure
+from casewise._protocols import Model, Perturbation, trait
+from casewise._study import Study
+from casewise.testing._samples import Shape
+
+# Relative tolerances: for rounding, for a first derivative by differences, and for a second.
+EXACT, SLOPE, CURVATURE = 1e-8, 1e-5, 1e-4
+_MOST_SHOWN = 60
+
+
+class Mismatch(AssertionError):
+    """The contract is broken. The message has the expected and the actual values."""
+
+
+class Unusable(Exception):
+    """This table cannot tell whether the contract is kept."""
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """What a check is given. `seed` also fixes the check's own choices, such as weights."""
+
+    model: Model
+    measures: tuple[Measure, ...]
+    perturbations: tuple[Perturbation, ...]
+    X: pd.DataFrame
+    y: pd.Series | None
+    shape: Shape
+    seed: int
+    accuracy: float
+
+    def rng(self) -> np.random.Generator:
+        """A new generator, the same each time."""
+        return np.random.default_rng([self.seed, len(self.X)])
+
+    def tolerance(self, usual: float = EXACT) -> float:
+        """The usual tolerance, or the accuracy declared for the fit."""
+        return max(usual, self.accuracy)
+
+    def fitted(self, method: str = "auto") -> Study:
+        """A new study of the table."""
+        return Study(self.model, prepare(self.model, self.X, self.y, None, "drop").data, method)
+
+    @functools.cached_property
+    def study(self) -> Study:
+        """The study of the table, shared by the steps of one check."""
+        return self.fitted()
+
+    def diagnose(self, **changes: Any) -> xr.Dataset:
+        """The result, as a user gets it. `changes` are arguments of `casewise.diagnose`."""
+        given = {"X": self.X, "y": self.y, "measures": self.measures, "progress": False}
+        given |= {"model": self.model, "perturbations": self.perturbations} | changes
+        given["perturbations"] = [p for p in given["perturbations"] if takes(p, given["measures"])]
+        return diagnose(**given)
+
+    def reference(self, **changes: Any) -> xr.Dataset:
+        """The result that others are compared with. If it is refused, so is the table."""
+        try:
+            return self.diagnose(**changes)
+        except CasewiseError as error:
+            raise Unusable(str(error)) from error
+
+    def __str__(self) -> str:
+        table = self.X.copy()
+        table.columns = [_printable(label) for label in table.columns]
+        if self.y is not None:
+            target = self.y.to_numpy() if self.y.dtype.kind == "f" else [*map(_printable, self.y)]
+            table.insert(table.shape[1], "y", target, allow_duplicates=True)
+        table.index = [_printable(label) for label in table.index]
+        rows = table.to_string(max_rows=_MOST_SHOWN, float_format=lambda value: f"{value:.10g}")
+        return f"{len(self.X)} rows, {self.shape}, for {shown(self.model)}\n{rows}"
+
+
+def takes(perturbation: Perturbation, measures: Any) -> list[Measure]:
+    """The measures that a perturbation answers for."""
+    return list(filter(trait(perturbation, "accepts", Perturbation), measures))
+
+
+def shown(part: object) -> str:
+    """A model or perturbation with its options, on one line."""
+    text = type(part).__name__ if type(part).__repr__ is object.__repr__ else repr(part)
+    return " ".join(text.split())
+
+
+def _printable(label: Any) -> str:
+    plain = isinstance(label, str) and label.isascii() and label.isidentifier()
+    return label if plain else ascii(label.item() if isinstance(label, np.generic) else label)

@@ -1,0 +1,111 @@
+"""The named checks, and what each of them applies to."""
+
+from __future__ import annotations
+
+import dataclasses
+import importlib.util
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from casewise._measures import Distance, Measure, PerRow, Statistic
+from casewise._protocols import trait
+from casewise._registry import registry
+from casewise.testing import _fit_checks, _influence_checks, _result_checks, _storage_check
+from casewise.testing._cases import Case
+from casewise.testing._running import Property
+from casewise.testing._settings import Setting
+from casewise.testing._subjects import name_of
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A property, with the measures that it concerns.
+
+    Attributes
+    ----------
+    lacking
+        Why it does not apply to a setting with none of those measures.
+    objection
+        Gives any other reason why it does not apply to a setting.
+    dress
+        Makes a strategy of variants from each case.
+    """
+
+    holds: Property
+    concerns: Callable[[Measure], bool] = lambda measure: True
+    lacking: str = "there is no measure"
+    objection: Callable[[Setting], str | None] = lambda setting: None
+    dress: Callable[[Case], Any] | None = None
+
+    @property
+    def name(self) -> str:
+        return self.holds.__name__
+
+    def narrowed(self, setting: Setting) -> Setting | str:
+        """The setting with only the measures concerned, or why the check does not apply."""
+        if self.name in setting.sample.exempt:
+            return setting.sample.exempt[self.name]
+        measures = tuple(filter(self.concerns, setting.measures))
+        if not measures:
+            return self.lacking
+        return self.objection(setting) or dataclasses.replace(setting, measures=measures)
+
+
+def _rough(setting: Setting) -> str | None:
+    """Only a model that offers contamination promises derivatives."""
+    forms = registry().parts["closed_forms"]
+    formula = any((setting.name, "contamination", m.name) in forms for m in setting.measures)
+    offered = "contamination" in map(name_of, setting.perturbations)
+    if offered or (formula and setting.sample.perturbations is None):
+        return None
+    return "contamination is not among the perturbations, so no derivative is promised"
+
+
+def _in_memory(setting: Setting) -> str | None:
+    if not trait(setting.model, "streams"):
+        return "the model does not set `streams`"
+    return None if importlib.util.find_spec("dask") else "Dask is not installed"
+
+
+def _awkward(case: Case) -> Any:
+    from casewise.testing.strategies import relabelled
+
+    tables = relabelled(case.X, case.y)
+    return tables.map(lambda table: dataclasses.replace(case, X=table[0], y=table[1]))
+
+
+def _perturbed(measure: Measure) -> bool:
+    return not isinstance(measure, PerRow)
+
+
+def _statistic(measure: Measure) -> bool:
+    return isinstance(measure, Statistic)
+
+
+_PER_ROW, _NO_STATISTIC = "per-row measures are not perturbed", "there is no statistic"
+
+FITS = Rule(_fit_checks.fits)
+CLOSED_FORM = Rule(_influence_checks.closed_form)
+OF_RESULTS = (
+    Rule(_result_checks.row_order),
+    Rule(_result_checks.block_size),
+    Rule(_result_checks.unchanged_input),
+    Rule(_result_checks.pickling),
+)
+NETCDF = Rule(_storage_check.netcdf, dress=_awkward)
+OF_MODELS = (
+    FITS,
+    Rule(_fit_checks.repeatable),
+    Rule(_fit_checks.weights, _perturbed, _PER_ROW),
+    Rule(_fit_checks.alignment, _statistic, _NO_STATISTIC),
+    Rule(_fit_checks.quadratic, lambda m: isinstance(m, Distance), "there is no distance", _rough),
+    Rule(_influence_checks.sif_eif, _perturbed, _PER_ROW, _rough),
+    Rule(_influence_checks.additivity, _statistic, _NO_STATISTIC, _rough),
+    *OF_RESULTS,
+    Rule(_result_checks.streaming, objection=_in_memory),
+    NETCDF,
+)
+# A perturbation's options may name rows or groups, so their labels are left as they are.
+OF_PERTURBATIONS = (*OF_RESULTS, Rule(_storage_check.netcdf))
+NAMES = ("loads", *(rule.name for rule in (*OF_MODELS, CLOSED_FORM)))

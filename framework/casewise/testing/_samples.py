@@ -1,0 +1,163 @@
+"""What the checks are run on: a plugin's description of it, and the tables drawn to suit."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from casewise._data import Array
+from casewise._errors import CasewiseError
+from casewise._options import require_choice, require_number, require_whole
+
+Table: TypeAlias = tuple[pd.DataFrame, "pd.Series | None"]
+
+TARGETS = ("groups", "numbers", "none")
+# Few enough to print in full, and enough that two rows are seldom equal.
+_DECIMALS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A model and a kind of data to check it on, where the kit's own choice will not do.
+
+    Attributes
+    ----------
+    model
+        Anything that `casewise.diagnose` takes. None is a model of the kit's own, with the
+        statistics ``mean`` and ``variance`` and the distance ``shift``.
+    measures, perturbations
+        As for `casewise.diagnose`, with any options. By default, all the plugin's measures
+        of the model, and the model's default perturbations. Rows are labelled from 1.
+    target
+        "groups", "numbers" or "none". By default, all that the model's `target` allows.
+    features, groups
+        A count, or several to choose from. Groups are labelled "a", "b" and so on.
+    rows
+        The least number of rows. By default, a few more than there are features in each group.
+    clusters
+        The rows gather round this many centres, well apart, which the target does not reveal.
+    adjust
+        ``adjust(X, y)`` returns the table to use in place of the one drawn: with positive
+        values, say. X is a DataFrame with columns x1, x2, …, and y a Series or None.
+    accuracy
+        For an iterative fit, the relative error that it leaves. No tolerance is tighter.
+    exempt
+        Checks that do not apply, by name, each with the reason.
+
+    Examples
+    --------
+    >>> import casewise as cw
+    >>> from casewise.testing import Sample
+    >>> Sample(cw.model("lda", components=1), features=(2, 3), groups=3).groups
+    (3,)
+    """
+
+    model: Any = None
+    _: KW_ONLY
+    measures: Any = None
+    perturbations: Any = None
+    target: str | None = None
+    features: int | Sequence[int] = (1, 2, 3, 4)
+    groups: int | Sequence[int] = (2, 3, 4)
+    rows: int | None = None
+    clusters: int = 1
+    adjust: Callable[[pd.DataFrame, Any], Table] | None = None
+    accuracy: float | None = None
+    exempt: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in ("features", "groups"):
+            object.__setattr__(self, name, counts(name, getattr(self, name)))
+        require_whole("clusters", self.clusters)
+        if self.rows is not None:
+            require_whole("rows", self.rows, 2)
+        if self.target is not None:
+            require_choice("target", self.target, TARGETS)
+        if self.accuracy is not None:
+            require_number("accuracy", self.accuracy, 0, 0.01)
+        if not isinstance(self.exempt, Mapping) or not all(self.exempt.values()):
+            raise CasewiseError("exempt must map the name of each check to the reason.")
+
+
+def counts(name: str, given: int | Iterable[int]) -> tuple[int, ...]:
+    """One count or several, in rising order."""
+    found = tuple(given) if isinstance(given, Iterable) else (given,)
+    for count in found or (None,):
+        require_whole(name, count)
+    return tuple(sorted(set(found)))
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A kind of table. `groups` is 1 unless the target is groups."""
+
+    target: str
+    features: int
+    groups: int
+    clusters: int
+    rows: int
+
+    def __str__(self) -> str:
+        target = {"groups": f"{self.groups} groups", "numbers": "a numeric target"}
+        features = f"{self.features} feature{'s' * (self.features > 1)}"
+        return f"{features} and {target.get(self.target, 'no target')}"
+
+
+def shapes(sample: Sample, targets: Iterable[str]) -> list[Shape]:
+    """The kinds of table that a sample allows, from the simplest to the richest."""
+    found = []
+    for features, target in itertools.product(counts("features", sample.features), targets):
+        for groups in counts("groups", sample.groups) if target == "groups" else (1,):
+            parts = max(groups, sample.clusters, 2)
+            rows = sample.rows or parts * (features + 3)
+            found.append(Shape(target, features, groups, sample.clusters, rows))
+    return sorted(found, key=lambda shape: (shape.features, shape.groups))
+
+
+def table(shape: Shape, more_rows: int, seed: int) -> Table:
+    """Correlated features off the origin, in unequal groups that overlap.
+
+    Nothing is centred, balanced or of unit variance, since such symmetry hides wrong formulas.
+    """
+    rng = np.random.default_rng([seed, shape.features, shape.groups])
+    n, p = shape.rows + more_rows, shape.features
+    group = _members(rng, shape.groups, shape.rows, more_rows)
+    cluster = _members(rng, shape.clusters, shape.rows, more_rows)
+    latent = rng.normal(size=(n, p))
+    latent += _centres(rng, shape.groups, p, 1.5)[group]
+    latent += _centres(rng, shape.clusters, p, 7.0)[cluster]
+    mixing = _rotation(rng, p) * np.linspace(0.7, 1.4, p) @ _rotation(rng, p)
+    values = (latent @ mixing + rng.uniform(1, 3, p)).round(_DECIMALS)
+    X = pd.DataFrame(values, pd.RangeIndex(1, n + 1), [f"x{j + 1}" for j in range(p)])
+    if shape.target == "none":
+        return X, None
+    if shape.target == "groups":
+        return X, pd.Series([_letters(code) for code in group], X.index, name="y")
+    response = 2 + latent @ rng.uniform(0.5, 1.5, p) + rng.normal(size=n)
+    return X, pd.Series(response.round(_DECIMALS), X.index, name="y")
+
+
+def _members(rng: np.random.Generator, parts: int, rows: int, more_rows: int) -> Array:
+    """Equal parts, with the further rows mostly in the first, in no order."""
+    further = np.minimum(rng.geometric(0.7, more_rows), parts) - 1
+    return rng.permutation(np.append(np.arange(rows) % parts, further))
+
+
+def _centres(rng: np.random.Generator, count: int, p: int, gap: float) -> Array:
+    """Points at least about `gap` apart, along a bent line."""
+    along = np.cumsum(rng.uniform(1, 1.4, count))
+    points = np.column_stack([along, rng.normal(scale=0.6, size=(count, p - 1))])
+    return gap * (points - points.mean(axis=0))
+
+
+def _rotation(rng: np.random.Generator, p: int) -> Array:
+    return np.linalg.qr(rng.normal(size=(p, p)))[0]
+
+
+def _letters(code: int) -> str:
+    return (_letters(code // 26 - 1) if code >= 26 else "") + chr(ord("a") + code % 26)

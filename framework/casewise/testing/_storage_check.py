@@ -1,0 +1,73 @@
+"""The check that a result survives netCDF, whatever its labels."""
+
+from __future__ import annotations
+
+import json
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from casewise._errors import listed
+from casewise._storage import load, save, schema
+from casewise.testing._cases import Case, Mismatch
+
+
+def netcdf(case: Case) -> None:
+    """The result meets the JSON Schema, and saving and loading changes nothing."""
+    result = case.diagnose()
+    require_valid(result)
+    with tempfile.TemporaryDirectory() as folder:
+        save(result, Path(folder) / "result.nc")
+        require_identical(result, load(Path(folder) / "result.nc"))
+
+
+def require_valid(result: xr.Dataset) -> None:
+    """Raise `Mismatch` unless a result has the structure of the current format."""
+    import jsonschema
+
+    header = json.loads(json.dumps(result.to_dict(data=False), default=ascii))
+    errors = jsonschema.Draft202012Validator(schema()).iter_errors(header)
+    if (error := jsonschema.exceptions.best_match(errors)) is not None:
+        raise Mismatch(
+            f"The result breaks the format at {error.json_path}: {error.message}.\n"
+            "Hint: attributes are strings or numbers, and a response needs its `method`."
+        )
+
+
+def require_identical(saved: xr.Dataset, loaded: xr.Dataset) -> None:
+    """Stricter than `Dataset.identical`, which overlooks dtypes and the types of attributes."""
+    for kind in ("data_vars", "coords"):
+        if unshared := set(getattr(saved, kind)) ^ set(getattr(loaded, kind)):
+            raise Mismatch(f"Saving adds or loses {listed(sorted(unshared))} among the {kind}.")
+    _same_attrs("the result", saved.attrs, loaded.attrs)
+    for name, before in saved.variables.items():
+        after = loaded.variables[name]
+        _same(f"the axes of {name}", before.dims, after.dims)
+        _same(f"the dtype of {name}", before.dtype, after.dtype)
+        _same(f"the values of {name}", before.values.tolist(), after.values.tolist())
+        _same_attrs(str(name), before.attrs, after.attrs)
+
+
+def _same_attrs(owner: str, before: Mapping[Any, Any], after: Mapping[Any, Any]) -> None:
+    _same(f"the attributes of {owner}", sorted(before), sorted(after))
+    for key in before:
+        _same(f"the attribute {key!r} of {owner}", _typed(before[key]), _typed(after[key]))
+
+
+def _typed(value: Any) -> tuple[str, Any]:
+    if isinstance(value, np.ndarray):
+        return f"array of {value.dtype}", value.tolist()
+    return type(value).__name__, value
+
+
+def _same(what: str, before: Any, after: Any) -> None:
+    # As text, NaN equals NaN, and 1 differs from 1.0 and from "1".
+    if ascii(before) != ascii(after):
+        raise Mismatch(
+            f"Saving and loading changes {what}.\n"
+            f"expected {ascii(before)[:400]}\nactual   {ascii(after)[:400]}"
+        )

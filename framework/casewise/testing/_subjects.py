@@ -1,0 +1,178 @@
+"""From what the user named to the parts that are to be checked."""
+
+from __future__ import annotations
+
+import importlib
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any
+
+from casewise import _request
+from casewise._errors import CasewiseError, listed, recorded, unknown
+from casewise._measures import ClosedForm, Measure
+from casewise._protocols import Perturbation, trait
+from casewise._registry import Entry, registry
+from casewise._vetting import contributions, keys, reason
+from casewise.testing._samples import Sample
+
+_KINDS = ("models", "perturbations", "measures", "closed_forms")
+
+
+@dataclass
+class Subject:
+    """The parts to check. Models and perturbations are classes, or instances with options."""
+
+    models: list[Any] = field(default_factory=list)
+    perturbations: list[Any] = field(default_factory=list)
+    measures: list[Measure] = field(default_factory=list)
+    closed_forms: list[ClosedForm] = field(default_factory=list)
+    samples: list[Sample] = field(default_factory=list)
+    name: str = ""
+    registered: bool = False
+    error: str | None = None
+
+    @contextmanager
+    def known(self) -> Iterator[None]:
+        """Let the core find these parts by name, and leave the registry as it was."""
+        if self.registered:
+            yield
+            return
+        with recorded(show=False):
+            known = registry()
+        before = known.parts
+        extended = {kind: dict(parts) for kind, parts in before.items()}
+        for kind in _KINDS:
+            for part in getattr(self, kind):
+                extended[kind].update(self._listed(kind, part))
+        known.parts = extended
+        try:
+            yield
+        finally:
+            known.parts = before
+
+    def _listed(self, kind: str, part: Any) -> dict[Any, Any]:
+        if kind in ("measures", "closed_forms") or isinstance(part, type):
+            return dict.fromkeys(keys(part), part)
+        # A model must not inherit the closed forms of a registered one by sharing its name.
+        name = name_of(part)
+        served = kind == "models" and any(form.model == name for form in self.closed_forms)
+        return {name: type(part)} if served else {}
+
+
+def name_of(part: Any) -> str:
+    """The name of a model or perturbation, or of its class."""
+    if isinstance(part, type):
+        name = getattr(part, "name", None)
+        return name if isinstance(name, str) else part.__name__.lower()
+    return trait(part, "name", Perturbation)
+
+
+def subjects(given: Iterable[Any]) -> list[Subject]:
+    """A subject for each plugin, and one for all the loose objects together."""
+    found, loose = [], Subject()
+    # A plugin that fails to load is reported as a failed check, and others' are not our concern.
+    with recorded(show=False):
+        for item in _flat(given):
+            if isinstance(item, str):
+                found += _named(item)
+            elif _is_plugin(item):
+                found.append(_plugin(item))
+            else:
+                _add(loose, item)
+    if loose != Subject():
+        found.append(loose)
+    if not found:
+        raise CasewiseError("Name a plugin, or pass the models and other parts to check.")
+    return found
+
+
+def _flat(items: Iterable[Any]) -> Iterator[Any]:
+    for item in items:
+        yield from _flat(item) if isinstance(item, list | tuple) else [item]
+
+
+def _is_plugin(item: Any) -> bool:
+    hooks = [f"casewise_{kind}" for kind in (*_KINDS, "samples")]
+    return isinstance(item, ModuleType) or any(hasattr(item, hook) for hook in hooks)
+
+
+def _add(subject: Subject, item: Any) -> None:
+    if isinstance(item, Sample):
+        subject.samples.append(item)
+    elif isinstance(item, ClosedForm):
+        subject.closed_forms.append(item)
+    elif isinstance(item, Measure):
+        subject.measures.append(item)
+    elif callable(getattr(item, "respond", None)):
+        subject.perturbations.append(item)
+    else:
+        is_class = isinstance(item, type) and hasattr(item, "fit")
+        subject.models.append(item if is_class else _request.resolve_model(item))
+
+
+def _named(name: str) -> list[Subject]:
+    """The plugin with this entry point, those of this distribution, or this module."""
+    known = registry()
+    entries = [entry for entry in known.entries if entry.name == name]
+    entries = entries or [e for e in known.entries if _plain(e.distribution) == _plain(name)]
+    if entries:
+        return [_entered(entry, registered=True) for entry in entries]
+    try:
+        module = importlib.import_module(name) if name[:1].isidentifier() else None
+    except Exception as error:
+        lacking = error.name if isinstance(error, ModuleNotFoundError) else None
+        if lacking is None or not f"{name}.".startswith(f"{lacking}."):
+            return [Subject(name=name, error=reason(error))]
+        module = None
+    if module is None:
+        raise unknown("plugin, distribution or module", name, [e.name for e in known.entries])
+    return [_plugin(module)]
+
+
+def _plain(distribution: str) -> str:
+    return re.sub(r"[-_.]+", "-", distribution).lower()
+
+
+def _plugin(plugin: Any) -> Subject:
+    for entry in registry().entries:
+        if plugin is entry.plugin or plugin is type(entry.plugin):
+            return _entered(entry, registered=True)
+    entry = Entry(getattr(plugin, "__name__", type(plugin).__name__), "", "")
+    try:
+        entry.plugin = plugin() if isinstance(plugin, type) else plugin
+        entry.parts, _ = contributions(entry.plugin)
+    except Exception as error:
+        entry.error = reason(error)
+    return _entered(entry, registered=False)
+
+
+def _entered(entry: Entry, *, registered: bool) -> Subject:
+    if entry.error is not None:
+        return Subject(name=entry.name, error=entry.error)
+    try:
+        samples = _samples(entry)
+    except Exception as error:
+        cause = f"casewise_samples raised {type(error).__name__}: {error}"
+        return Subject(name=entry.name, error=cause)
+    models, perturbations, measures, forms = (list(entry.parts.get(kind, ())) for kind in _KINDS)
+    return Subject(models, perturbations, measures, forms, samples, entry.name, registered)
+
+
+def _samples(entry: Entry) -> list[Sample]:
+    """What one plugin's `casewise_samples` returns."""
+    hook = getattr(entry.plugin, "casewise_samples", None)
+    found = list(hook() or ()) if hook else []
+    if others := [item for item in found if not isinstance(item, Sample)]:
+        raise TypeError(f"it must return casewise.testing.Sample objects, not {listed(others)}.")
+    return found
+
+
+def owners_samples(model: str) -> list[Sample]:
+    """The samples of the installed plugin that contributes a model."""
+    for entry in registry().entries:
+        if entry.error is None and model in map(name_of, entry.parts.get("models", ())):
+            return _samples(entry)
+    return []
