@@ -3,15 +3,30 @@
 from casewise import _accessor, datasets  # noqa: F401  (registers ``ds.casewise``)
 from casewise._api import diagnose, fit, measure, model, perturbation
 from casewise._errors import CasewiseError, CasewiseWarning
+from casewise._perturbations.case_weights import CaseWeights
 from casewise._perturbations.contamination import Contamination
 from casewise._perturbations.deletion import Deletion
+from casewise._perturbations.displacement import Displacement
+from casewise._perturbations.patterns import Patterns
+from casewise._perturbations.set_deletion import SetDeletion
+from casewise._perturbations.worst_deletion import WorstDeletion
+from casewise._plugins import plugins, register
+from casewise._reading import read_table
+from casewise._report import report
 from casewise._storage import load, save
 
+__version__ = "0.1.0"
+
 __all__ = [
+    "CaseWeights",
     "CasewiseError",
     "CasewiseWarning",
     "Contamination",
     "Deletion",
+    "Displacement",
+    "Patterns",
+    "SetDeletion",
+    "WorstDeletion",
     "datasets",
     "diagnose",
     "fit",
@@ -19,5 +34,9 @@ __all__ = [
     "measure",
     "model",
     "perturbation",
+    "plugins",
+    "read_table",
+    "register",
+    "report",
     "save",
 ]

@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING, Any
+
 import pandas as pd
 import xarray as xr
 
+from casewise._plots import plot
 from casewise._ranking import top
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @xr.register_dataset_accessor("casewise")
@@ -27,3 +33,10 @@ class ResultAccessor:
             other dimensions. By default ``influence``, or without that the first response.
         """
         return top(self._result, n, by)
+
+    def plot(self, kind: str | None = None, *, ax: Axes | None = None, **options: Any) -> Axes:
+        """Draw one kind of plot, by default the headline, and return its matplotlib Axes.
+
+        `options` go to that kind: the manual's gallery lists them.
+        """
+        return plot(self._result, kind, ax=ax, **options)

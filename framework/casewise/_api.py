@@ -12,10 +12,10 @@ import xarray as xr
 from casewise import _headline, _request, _result
 from casewise._engine import evaluate
 from casewise._errors import CasewiseError, listed, recorded, warn
-from casewise._inputs import Table, prepare
+from casewise._inputs import Table, is_lazy, prepare
 from casewise._measures import Distance, Measure
 from casewise._options import require_choice
-from casewise._plan import plan
+from casewise._plan import plan, require_streaming
 from casewise._progress import showing
 from casewise._protocols import Model, Perturbation, Variable, trait
 from casewise._provenance import stamp
@@ -85,13 +85,19 @@ def diagnose(
     model = _request.resolve_model(model)
     chosen = _request.resolve_perturbations(model, perturbations)
     choice = _request.MeasureChoice(model, measures, chosen)
+    if is_lazy(X) and trait(model, "streams"):
+        require_streaming(
+            model, [(p, choice.meant_for(p, choice.certain())) for p in chosen], method
+        )
     with recorded() as notes, showing(progress):
         table = prepare(model, X, y, features, missing)
         notes_on_input = len(notes)
         study = Study(model, table.data, method, executor)
         wanted = choice.measures(study.fit)
         asked = perturbations is not None
-        pairs = [(p, _request.accepted(p, wanted, asked=asked)) for p in chosen]
+        pairs = [
+            (p, _request.accepted(p, choice.meant_for(p, wanted), asked=asked)) for p in chosen
+        ]
         variables = plan(study, wanted, pairs)
         values = _values(study, table, variables)
         if len(notes) == notes_on_input:
@@ -104,6 +110,10 @@ def diagnose(
 
 
 def _values(study: Study, table: Table, variables: Sequence[Variable]) -> dict[str, Any]:
+    if study.data.lazy:
+        from casewise._chunked import engine
+
+        return engine.evaluate(study, variables)
     return _result.among_all_rows(table, variables, *evaluate(study, variables))
 
 

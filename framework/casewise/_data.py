@@ -33,6 +33,8 @@ class Layout:
         Whether the columns came with names.
     levels
         For a model that takes text: by column position, the labels that its numbers index.
+    dtypes
+        The type that each column came in.
     resolution
         The relative precision that each column came in: coarser for float32 than float64.
     """
@@ -41,6 +43,7 @@ class Layout:
     groups: Array | None = None
     named: bool = False
     levels: Mapping[int, Array] = field(default_factory=dict)
+    dtypes: tuple[Any, ...] = ()
     resolution: Array | float = float(np.finfo(float).eps)
 
     def read(self, X: Any) -> Array:
@@ -119,6 +122,8 @@ class Data:
     """
 
     lazy = False
+    # For one chunk of larger data: the position there of its first row.
+    _first = 0
 
     def __init__(
         self, X: Array, y: Array | None, layout: Layout, labels: pd.Index | None = None
@@ -158,7 +163,8 @@ class Data:
         positions = np.arange(*rows.indices(self.n)) if isinstance(rows, slice) else np.array(rows)
         index = rows if isinstance(rows, slice) else positions
         chosen = ones(len(positions)) if weights is None else read_only(weights[index])
-        return Block(read_only(self._X[index]), read_only(self._y[index]), chosen, positions)
+        X, y = read_only(self._X[index]), read_only(self._y[index])
+        return Block(X, y, chosen, positions + self._first)
 
     def reduce(
         self,
@@ -181,18 +187,7 @@ class Data:
 
     def locate(self, labels: Iterable[Any]) -> Array:
         """The positions of rows, given the user's labels or those of the result."""
-        wanted = list(labels)
-        found = np.full(len(wanted), -1)
-        for convert in (lambda index: index, storable, lambda index: index.map(str)):
-            if (lost := np.flatnonzero(found < 0)).size:
-                index = pd.Index(convert(self._labels))
-                found[lost] = [_position(index, wanted[i]) for i in lost]
-        if (found < 0).any():
-            absent = listed(label for label, at in zip(wanted, found, strict=True) if at < 0)
-            raise CasewiseError(
-                f"No complete row is labelled {absent}. The rows are {listed(self._labels[:4])}, …"
-            )
-        return found
+        return locate(self._labels, labels)
 
     def replace(self, X: Array, y: Array | None = None) -> Data:
         """Data of the same layout with other values. By default the target is kept."""
@@ -210,6 +205,22 @@ class Data:
         weights = np.ones(self.n)
         weights[np.asarray(rows, dtype=np.intp)] = 0.0
         return self, weights
+
+
+def locate(rows: pd.Index, labels: Iterable[Any]) -> Array:
+    """Where labels are among some rows: as given, as the result holds them, or as text."""
+    wanted = list(labels)
+    found = np.full(len(wanted), -1)
+    for convert in (lambda index: index, storable, lambda index: index.map(str)):
+        if (lost := np.flatnonzero(found < 0)).size:
+            index = pd.Index(convert(rows))
+            found[lost] = [_position(index, wanted[i]) for i in lost]
+    if (found < 0).any():
+        absent = listed(label for label, at in zip(wanted, found, strict=True) if at < 0)
+        raise CasewiseError(
+            f"No complete row is labelled {absent}. The rows are {listed(rows[:4])}, …"
+        )
+    return found
 
 
 def _position(index: pd.Index, label: Any) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import importlib.util
 import os
 import sys
 import warnings
@@ -65,6 +66,12 @@ def listed(labels: Iterable[object], most: int = 6) -> str:
     plain = (item.item() if hasattr(item, "item") else item for item in items[:most])
     shown = ", ".join(repr(item) if isinstance(item, str) else str(item) for item in plain)
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def require_dask(what: str) -> None:
+    """Raise unless the extra ``dask`` is installed."""
+    if not all(map(importlib.util.find_spec, ("dask", "distributed"))):
+        raise CasewiseError(f"{what} needs Dask. Install casewise with its extra 'dask'.")
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> CasewiseError:

@@ -133,7 +133,8 @@ def _parsed(cells: pd.Series) -> Array:
 def factorize(column: pd.Series) -> tuple[Array, Array]:
     """Numbers from 0 that index the sorted distinct labels; −1 for a missing or empty one."""
     codes, found = pd.factorize(column)
-    labels = np.asarray(found, dtype=None if found.dtype.kind in "biuf" else object)
+    labels = np.asarray(found)
+    labels = labels if labels.dtype.kind in "biuf" else np.asarray(found, dtype=object)
     kept = [at for at, label in enumerate(labels) if not (isinstance(label, str) and label == "")]
     try:
         order = sorted(kept, key=lambda at: labels[at])
@@ -160,7 +161,7 @@ def matrix(
             codes, levels[at] = factorize(frame.iloc[:, at])
             columns[at] = np.where(codes < 0, np.nan, codes)
         if text and not takes_text:
-            _leave_out(frame.columns[text], asked_for)
+            leave_out(frame.columns[text], asked_for=asked_for)
             frame = frame.iloc[:, [at for at in range(len(columns)) if at not in text]]
         require_distinct(frame.columns)
         values = np.stack([column for column in columns if column is not None]).T
@@ -173,10 +174,13 @@ def describe(columns: pd.Index, dtypes: Sequence[Any], levels: Mapping[int, Arra
     named = not pd.api.types.is_integer_dtype(columns)
     coarse = [dtype if dtype in (np.float16, np.float32) else np.float64 for dtype in dtypes]
     resolution = np.array([np.finfo(dtype).eps for dtype in coarse], dtype=float)
-    return Layout(columns.to_numpy(), named=named, levels=levels, resolution=resolution)
+    return Layout(
+        columns.to_numpy(), named=named, levels=levels, dtypes=tuple(dtypes), resolution=resolution
+    )
 
 
-def _leave_out(names: pd.Index, asked_for: bool) -> None:
+def leave_out(names: pd.Index, *, asked_for: bool) -> None:
+    """Warn that text columns are not used, or refuse them if they were named as features."""
     if asked_for:
         raise CasewiseError(f"The feature {listed(names)} does not hold numbers. Leave it out.")
     warn(f"Left out the columns that are not numbers: {listed(names)}.")

@@ -43,10 +43,32 @@ def prepare(model: Model, X: Any, y: Any, features: Any, missing: str) -> Table:
             f"The model {trait(model, 'name')!r} needs a target: give each row's "
             f"{'group' if kind == 'groups' else 'response'} as y, or the name of its column."
         )
+    if is_lazy(X) and not trait(model, "streams"):
+        raise CasewiseError(
+            f"The model {trait(model, 'name')!r} needs all rows at once, so it cannot stream over "
+            "Dask chunks. Load the data first, with .compute()."
+        )
+    if is_lazy(X) and isinstance(X, xr.Dataset):
+        from casewise._chunked.datasets import as_table
+
+        (X, y), features = as_table(X, y, features), None
     if isinstance(X, xr.DataArray):
         y = X.coords[y] if _frames.is_name(y) and y in X.coords else y
         X = _frames.rows_first(X, y)
-    return _in_memory(model, X, y, features, missing)
+    if is_lazy(X):
+        from casewise._chunked import inputs
+
+        return inputs.prepare(kind, X, y, features, missing)
+    return _in_memory(model, X, y.compute() if is_lazy(y) else y, features, missing)
+
+
+def is_lazy(X: Any) -> bool:
+    """Whether the values are in Dask chunks."""
+    if isinstance(X, xr.Dataset):
+        return any(variable.chunks is not None for variable in X.data_vars.values())
+    if isinstance(X, xr.DataArray):
+        return X.chunks is not None
+    return hasattr(type(X), "__dask_graph__")
 
 
 def _in_memory(model: Model, X: Any, y: Any, features: Any, missing: str) -> Table:

@@ -82,7 +82,16 @@ class Distance(Measure):
     """A squared distance between two fits: ``value(fit, refit, data)``, one number.
 
     It is zero for equal fits, and grows as the square of a small perturbation.
+
+    Attributes
+    ----------
+    moved
+        For a distance that compares the rows themselves, such as their memberships:
+        ``moved(fit, refit, data, moved_data)`` takes the place of `value` when rows are
+        displaced. Each fit comes with the data that it was fitted to.
     """
+
+    moved: Callable[..., ArrayLike] | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)

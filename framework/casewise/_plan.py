@@ -12,8 +12,9 @@ import numpy as np
 from casewise._errors import CasewiseError, listed
 from casewise._limits import require_memory
 from casewise._measures import Distance, Measure, PerRow, require_identifier
-from casewise._protocols import Perturbation, Variable, trait
-from casewise._study import Study
+from casewise._protocols import Model, Perturbation, Variable, trait
+from casewise._registry import registry
+from casewise._study import Study, cannot_stream
 
 _RESERVED = ("obs", "target", "label", "status", "influence", "flagged", "feature", "group")
 
@@ -32,6 +33,20 @@ def plan(
         require_identifier(name)
     _require_distinct([*dims.union(_RESERVED), *(variable.name for variable in variables)])
     return variables
+
+
+def require_streaming(
+    model: Model, pairs: list[tuple[Perturbation, list[Measure]]], method: str
+) -> None:
+    """Refuse, before any chunk is read, what has no closed form."""
+    name = trait(model, "name")
+    if method == "refit":
+        raise cannot_stream(name, "method='refit'")
+    for perturbation, measures in pairs:
+        kind = trait(perturbation, "name", Perturbation)
+        for measure in filter(trait(perturbation, "accepts", Perturbation), measures):
+            if registry().closed_form(model, name, kind, measure) is None:
+                raise cannot_stream(name, f"{kind} of {measure.name!r}")
 
 
 def _require_distinct(names: list[str]) -> None:

@@ -152,7 +152,7 @@ class Perturbation(Protocol):
 
     @property
     def measures(self) -> Sequence[str]:
-        """Measures that join the model's defaults when this perturbation is asked for."""
+        """What it answers for when the user names no measure, in place of the model's defaults."""
         return ()
 
     def accepts(self, measure: Measure) -> bool:

@@ -62,6 +62,13 @@ def stamp(
     }
 
 
+def with_warnings(result: xr.Dataset, earlier: Sequence[str]) -> xr.Dataset:
+    """The result, with warnings from before the call, such as a file reader's, on record."""
+    return result.assign_attrs(
+        warnings=json.dumps([*earlier, *json.loads(result.attrs["warnings"])])
+    )
+
+
 def _kind(measure: Measure) -> str:
     bases = (base.__name__ for base in type(measure).__mro__)
     return next((_KINDS[name] for name in bases if name in _KINDS), "statistic")

@@ -130,6 +130,15 @@ class MeasureChoice:
                 named |= {other.name for other in others}
         return found
 
+    def meant_for(self, perturbation: Perturbation, measures: list[Measure]) -> list[Measure]:
+        """All the measures, unless the user named none and the perturbation has its own."""
+        own = () if self._asked else trait(perturbation, "measures", Perturbation)
+        return [measure for measure in measures if measure.name in own] or measures
+
+    def certain(self) -> list[Measure]:
+        """The measures that will be used, whatever the fit."""
+        return [m for m in self._chosen if self._asked or m.objection is None]
+
     def has_defaults(self, fit: Any) -> bool:
         """Whether the model's default measures are all here, as its headline needs."""
         usable = [m for m in self._defaults if not (m.objection and m.objection(fit))]

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from casewise import _slabs
 from casewise._atomic import replacing, write_failure
-from casewise._errors import CasewiseError, listed
+from casewise._errors import CasewiseError, listed, require_dask
 from casewise._provenance import FORMAT
 from casewise._result import coordinate, plain
 
@@ -71,7 +72,10 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
 def _write(result: xr.Dataset, path: Path) -> None:
     encoding = {name: checksummed(variable) for name, variable in result.variables.items()}
-    result.to_netcdf(path, engine="netcdf4", format="NETCDF4", encoding=encoding)
+    if result.sizes.get("obs") and any(variable.chunks for variable in result.variables.values()):
+        _slabs.write(result, path, encoding)
+    else:
+        result.to_netcdf(path, engine="netcdf4", encoding=encoding)
 
 
 def checksummed(variable: xr.Variable) -> dict[str, Any]:
@@ -98,6 +102,8 @@ def load(
     file = Path(name).expanduser().absolute()
     if not file.is_file():
         raise CasewiseError(f"There is no file {name}.")
+    if chunks is not None:
+        require_dask("Reading in chunks")
     try:
         return _read(file, name, chunks)
     except CasewiseError:

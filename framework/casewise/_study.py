@@ -147,10 +147,7 @@ class Study:
                 f"The model {name!r} has no closed form for {what}. Use method='auto' to refit."
             )
         if self.data.lazy:
-            raise CasewiseError(
-                f"With the model {name!r}, {what} needs refits, which cannot stream over Dask "
-                "chunks. Ask for something with a closed form, or load the data first."
-            )
+            raise cannot_stream(name, what)
 
     def map(
         self, function: Callable[[Study, Any], T], items: Sequence[Any], description: str
@@ -214,6 +211,14 @@ class Study:
                 f"The measure {measure.name!r} must give real numbers, not {type(value).__name__}."
             )
         return value
+
+
+def cannot_stream(model: str, what: str) -> CasewiseError:
+    """The error for work on Dask chunks that has no closed form."""
+    return CasewiseError(
+        f"With the model {model!r}, {what} needs all rows at once, so it cannot stream over Dask "
+        "chunks. Ask for something with a closed form, or load the data first."
+    )
 
 
 def _own_axes(name: str, value: Any) -> dict[str, Array]:

@@ -51,7 +51,8 @@ def _series(y: Any) -> pd.Series:
 def encode(target: pd.Series, kind: str) -> tuple[Array, Array | None, Array]:
     """The target as numbers, the labels that they index if it is groups, and where it is absent."""
     values = None
-    if kind == "numbers" or (kind == "any" and target.dtype.kind != "b"):
+    labels = pd.api.types.infer_dtype(target, skipna=True) in ("string", "boolean")
+    if kind == "numbers" or (kind == "any" and not labels):
         values = numbers(target, "The target")
     if values is not None:
         if (infinite := np.isinf(values)).any():

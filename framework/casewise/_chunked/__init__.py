@@ -1,0 +1,1 @@
+"""Data in Dask chunks. Nothing here is imported until such data arrives."""

@@ -1,0 +1,127 @@
+"""`Data` whose rows stay in Dask chunks."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+import pandas as pd
+from dask.delayed import Delayed
+from numpy.typing import ArrayLike
+
+from casewise._chunked import chunks, tasks
+from casewise._data import Array, Block, Data, add, locate, ones, read_only
+from casewise._errors import CasewiseError, listed
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One chunk: the tasks that give its X and y, and what the first pass found in it."""
+
+    X: Delayed
+    y: Delayed | None
+    place: chunks.Place
+    complete: int
+    absent_bits: Array | None
+
+    def present(self) -> Array:
+        """The positions of its complete rows among all rows."""
+        positions = np.arange(self.place.rows.start, self.place.rows.stop)
+        if self.absent_bits is None:
+            return positions
+        return positions[np.unpackbits(self.absent_bits, count=len(positions)) == 0]
+
+    def holds(self, rows: Array) -> Array:
+        """Which of some positions among the complete rows are in this chunk."""
+        return (rows >= self.place.first) & (rows < self.place.first + self.complete)
+
+    def own(self, rows: Array) -> Array:
+        """Those positions that are in this chunk, counted from its first complete row."""
+        return rows[self.holds(rows)] - self.place.first
+
+
+class ChunkedData(Data):
+    """Reaches the rows through tasks. Only the first few are held here."""
+
+    lazy = True
+
+    def __init__(
+        self,
+        reader: chunks.Reader,
+        parts: Sequence[Part],
+        head: Data,
+        counts: Array,
+        rows: pd.Index,
+    ) -> None:
+        self.n, self.p = sum(part.complete for part in parts), head.p
+        self.layout, self.supervised, self.counts = head.layout, head.supervised, counts
+        self.reader, self.parts = reader, parts
+        self._head, self._rows = head, rows
+        self._deleted = np.empty(0, dtype=np.intp)
+
+    @property
+    def X(self) -> NoReturn:
+        raise CasewiseError(
+            "This request needs all rows at once, so it cannot stream over Dask chunks. Ask for "
+            "something with a closed form, or load the data first."
+        )
+
+    y = X
+
+    def block(self, rows: slice | ArrayLike, weights: Array | None = None) -> Block:
+        at = np.arange(*rows.indices(self.n)) if isinstance(rows, slice) else np.array(rows)
+        if at.max(initial=0) < self._head.n:
+            return self._head.block(at, weights)
+        holders = [part for part in self.parts if part.holds(at).any()]
+        wanted = [
+            tasks.task(chunks.take, self.reader, p.X, p.y, p.place, p.own(at)) for p in holders
+        ]
+        X, y = np.empty((len(at), self.p)), np.empty(len(at), self._head.y.dtype)
+        for part, found in zip(holders, tasks.run(wanted), strict=True):
+            X[part.holds(at)], y[part.holds(at)] = found
+        chosen = ones(len(at)) if weights is None else weights[at]
+        return Block(read_only(X), read_only(y), chosen, at)
+
+    def reduce(
+        self,
+        function: Callable[[Block], T],
+        weights: Array | None = None,
+        merge: Callable[[T, T], T] = add,
+    ) -> T:
+        job = tasks.constant((self.reader, function, merge))
+        unit = weights is None or (weights.strides == (0,) and weights[0] == 1)
+        results = []
+        for part in (part for part in self.parts if part.complete):
+            own = None if unit or weights is None else weights[part.place.first :][: part.complete]
+            deleted = part.own(self._deleted)
+            results.append(tasks.task(chunks.reduce, job, part.X, part.y, part.place, own, deleted))
+        return tasks.run([tasks.merged(results, merge)], results)[0]
+
+    def name(self, rows: ArrayLike) -> str:
+        at = np.atleast_1d(rows)
+        among_all = np.empty(len(at), dtype=np.intp)
+        for part in (part for part in self.parts if part.holds(at).any()):
+            among_all[part.holds(at)] = part.present()[part.own(at)]
+        return listed(self._rows[among_all])
+
+    def locate(self, labels: Iterable[Any]) -> Array:
+        among_all = locate(self._rows, labels)
+        found = np.full(len(among_all), -1)
+        for part in self.parts:
+            inside = (among_all >= part.place.rows.start) & (among_all < part.place.rows.stop)
+            if inside.any():
+                own = pd.Index(part.present()).get_indexer(among_all[inside])
+                found[inside] = np.where(own < 0, -1, own + part.place.first)
+        if (found < 0).any():
+            raise CasewiseError(f"Row {listed(self._rows[among_all[found < 0]])} is incomplete.")
+        return found
+
+    def _deleting(self, rows: ArrayLike) -> tuple[Data, Array]:
+        rest = copy.copy(self)
+        rest._deleted = np.asarray(rows, dtype=np.intp)
+        return rest, ones(self.n)

@@ -1,0 +1,54 @@
+"""A Dataset of chunked variables, such as a large netCDF file, as X and y."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import dask.array as da
+import pandas as pd
+import xarray as xr
+
+from casewise import _frames
+from casewise._reading.netcdf import _UNWRITTEN, feature_names, table_variables
+
+
+def as_table(dataset: xr.Dataset, y: Any, features: Any) -> tuple[xr.DataArray, Any]:
+    """The features as one (row, feature) array, and the target. Nothing is loaded."""
+    table = table_variables(dataset)
+    dataset = dataset.chunk({table.row: dataset.chunksizes.get(table.row, "auto")})
+    columns = {str(name): dataset[name].data for name in table.vectors}
+    matrix, names = None, []
+    if table.matrix is not None:
+        matrix = dataset[table.matrix].transpose(table.row, table.feature).data
+        names = feature_names(dataset, table)
+    known = pd.Index([*columns, *names])
+    target = _frames.position(known, y) if _frames.is_name(y) else None
+    if target is not None:
+        inside = target - len(columns)
+        y = columns[known[target]] if matrix is None or inside < 0 else matrix[:, inside]
+        y = unwritten_as_nan(y) if y.dtype.kind == "f" else y
+    chosen = _frames.choose(known, features, target)
+    text = [
+        at for at in chosen if at < len(columns) and columns[known[at]].dtype.kind not in "biuf"
+    ]
+    if text:
+        _frames.leave_out(known[text], asked_for=features is not None)
+    vectors = [at for at in chosen if at < len(columns) and at not in text]
+    inner = [at for at in chosen if at >= len(columns)]
+    _frames.require_distinct(known[vectors + inner])
+    pieces = [columns[known[at]][:, None] for at in vectors]
+    if matrix is not None and inner:
+        whole = inner == list(range(len(columns), len(known)))
+        pieces.append(matrix if whole else matrix[:, [at - len(columns) for at in inner]])
+    values = da.concatenate([unwritten_as_nan(piece) for piece in pieces], axis=1)
+    coords = {"feature": known[vectors + inner]}
+    coords |= (
+        {"obs": dataset.indexes[table.row].rename("obs")} if table.row in dataset.indexes else {}
+    )
+    return xr.DataArray(values, dims=("obs", "feature"), coords=coords), y
+
+
+def unwritten_as_nan(values: da.Array) -> da.Array:
+    """netCDF fills a cell that was never written with a marker, which is no measurement."""
+    marker = _UNWRITTEN.get(values.dtype.name)
+    return values if marker is None else da.where(values == marker, float("nan"), values)
