@@ -1,0 +1,61 @@
+"""The command line's way onto Dask: a netCDF file in chunks, and a scheduler."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from casewise._errors import CasewiseError, require_dask
+from casewise._reading.columns import match_column
+from casewise._reading.netcdf import table_variables
+
+_PATIENCE = "10s"
+
+
+@contextmanager
+def connected(address: str | None) -> Iterator[Executor | None]:
+    """Make a running scheduler Dask's default within the block, and yield its executor."""
+    if address is None:
+        yield None
+        return
+    require_dask("--scheduler")
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=_PATIENCE)
+    except (OSError, ValueError) as error:
+        raise CasewiseError(f"Cannot reach a Dask scheduler at {address}: {error}") from error
+    with client:
+        yield client.get_executor()
+
+
+@contextmanager
+def opened(name: str, rows: int, id: str | None) -> Iterator[xr.Dataset]:
+    """A netCDF file's table in chunks of `rows`, labelled as `read_table` would label it."""
+    require_dask("--chunks")
+    file = Path(name).expanduser().absolute()
+    if not file.is_file():
+        raise CasewiseError(f"There is no file {name}. --chunks needs a netCDF file.")
+    try:
+        stored = xr.open_dataset(file, engine="netcdf4", decode_timedelta=False)
+    except (OSError, ValueError) as error:
+        raise CasewiseError(
+            f"Cannot open {name} in chunks: it is damaged, or is not a netCDF file."
+        ) from error
+    with stored:
+        table = table_variables(stored, name)
+        dataset = stored
+        if id is not None:
+            column = match_column(id, [table.row, *table.vectors])
+            labels = stored[column].to_numpy()
+            dataset = stored.drop_vars([column], errors="ignore").assign_coords({table.row: labels})
+        elif table.row not in stored.indexes:
+            dataset = stored.assign_coords(
+                {table.row: pd.RangeIndex(1, stored.sizes[table.row] + 1)}
+            )
+        yield dataset.chunk({table.row: rows})

@@ -1,0 +1,159 @@
+"""``casewise diagnose``."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from typing import Any
+
+import click
+
+from casewise import _api
+from casewise._cli import chunked, settings, terminal
+from casewise._cli.outputs import Outputs, output_options
+from casewise._errors import CasewiseError, recorded, warn
+from casewise._protocols import Model, trait
+from casewise._provenance import with_warnings
+from casewise._reading import read_table
+
+
+@click.command()
+@click.argument("file")
+@click.option("--model", default="lda", metavar="NAME", help="The model (lda).")
+@click.option("--target", metavar="COLUMN", help="The column of groups, or the response.")
+@click.option("--id", metavar="COLUMN", help="The column of row labels. Else rows count from 1.")
+@click.option("--features", metavar="A,B", help="The columns to use. Else all numeric ones.")
+@click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help="A model option.")
+@click.option(
+    "--measure",
+    "measures",
+    multiple=True,
+    metavar="NAME[:OPTIONS]",
+    help="A measure, in place of the model's defaults. Repeatable.",
+)
+@click.option(
+    "--perturbation",
+    "perturbations",
+    multiple=True,
+    metavar="NAME[:OPTIONS]",
+    help="A perturbation, in place of the model's defaults. Repeatable.",
+)
+@click.option(
+    "--method",
+    type=click.Choice(["auto", "refit", "closed_form"]),
+    default="auto",
+    help="Whether to use closed forms (auto).",
+)
+@click.option(
+    "--missing",
+    type=click.Choice(["drop", "raise"]),
+    default="drop",
+    help="What to do with incomplete rows (drop).",
+)
+@output_options
+@click.option("--sep", metavar="CHAR", help="The separator: a character, tab or space.")
+@click.option("--decimal", metavar="CHAR", help="The decimal mark: . or ,")
+@click.option("--thousands", metavar="CHAR", help="The mark between thousands.")
+@click.option("--encoding", metavar="NAME", help="The text's encoding, such as cp1252.")
+@click.option("--sheet", metavar="NAME", help="The workbook's sheet, by name or number.")
+@click.option("--header/--no-header", default=None, help="Whether the first row names the columns.")
+@click.option("--skip", type=int, metavar="N", help="The number of lines above the table.")
+@click.option("--max-size", metavar="SIZE", help="The largest input to accept (2GB).")
+@click.option(
+    "--chunks",
+    type=click.IntRange(min=1),
+    metavar="ROWS",
+    help="Stream a netCDF file of any size through Dask, in chunks of this many rows.",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, for chunks and refits.")
+def diagnose(
+    *,
+    file: str,
+    model: str,
+    target: str | None,
+    features: str | None,
+    assignments: tuple[str, ...],
+    measures: tuple[str, ...],
+    perturbations: tuple[str, ...],
+    method: Any,
+    missing: Any,
+    output: tuple[str, ...],
+    page: str | None,
+    top: int,
+    chunks: int | None,
+    scheduler: str | None,
+    **reading: Any,
+) -> None:
+    """Fit a model to a table, and print the rows that drive it.
+
+    FILE is CSV, TSV, space-separated text, xlsx or netCDF; - is standard input. Its
+    separator, decimal mark and encoding are found from its content. `casewise plugins` lists
+    the models, measures and perturbations.
+
+    \b
+    Examples:
+      casewise diagnose wine.csv --model lda --target cultivar -o wine.nc --report wine.html
+      casewise diagnose digits.xlsx --model msm --target digit --set tau=0.99 -o rows.csv
+      casewise diagnose food.csv --model fcm --id food --set clusters=2 --set m=1.5
+      casewise diagnose iris.csv --target species --measure error_rate \\
+          --perturbation variance_weights:modes=2
+    """
+    outputs = Outputs(output, page, file)
+    fitted = _api.model(model, **settings.options(assignments))
+    _require_target(fitted, target)
+    asked = [_api.measure(name, **given) for name, given in map(settings.named, measures)]
+    applied = [
+        _api.perturbation(name, **given) for name, given in map(settings.named, perturbations)
+    ]
+    with ExitStack() as stack:
+        executor = stack.enter_context(chunked.connected(scheduler))
+        with recorded() as notes:
+            table = _table(stack, file, chunks, _text_columns(fitted, target), reading)
+        result = _api.diagnose(
+            fitted,
+            table,
+            target,
+            features=_features(features, table),
+            measures=asked or None,
+            perturbations=applied or None,
+            method=method,
+            missing=missing,
+            executor=executor,
+        )
+        # Files first: a closed pipe, as after `| head`, must not lose them.
+        outputs.write(with_warnings(result, notes))
+        terminal.show(result, top)
+
+
+def _require_target(model: Model, target: str | None) -> None:
+    if target is None and trait(model, "target") in ("groups", "numbers"):
+        raise CasewiseError(f"The model {trait(model, 'name')!r} needs --target COLUMN.")
+
+
+def _text_columns(model: Model, target: str | None) -> list[str]:
+    return [target] if target is not None and trait(model, "target") in ("groups", "none") else []
+
+
+def _table(
+    stack: ExitStack, file: str, chunks: int | None, text: list[str], reading: dict[str, Any]
+) -> Any:
+    if chunks is None:
+        return read_table(file, text=text, **reading)
+    if unused := [name for name, value in reading.items() if value is not None and name != "id"]:
+        warn(f"--{unused[0].replace('_', '-')} has no effect with --chunks.")
+    return stack.enter_context(chunked.opened(file, chunks, reading["id"]))
+
+
+def _features(text: str | None, table: Any) -> list[str] | None:
+    """Names between commas. A column whose own name holds a comma stays whole."""
+    if text is None:
+        return None
+    known = {str(name).strip().casefold() for name in table}
+    pieces, names = text.split(","), []
+    while pieces:
+        fitting = (
+            n for n in range(len(pieces), 1, -1) if ",".join(pieces[:n]).strip().casefold() in known
+        )
+        count = next(fitting, 1)
+        names.append(",".join(pieces[:count]))
+        pieces = pieces[count:]
+    return [name for name in names if name.strip()]
