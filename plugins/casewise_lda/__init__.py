@@ -6,11 +6,17 @@ sensitivity analysis and efficient influence diagnostics*.
 
 from __future__ import annotations
 
-from casewise.protocol import ClosedForm, Measure, Model, hookimpl
+from typing import TYPE_CHECKING
+
+from casewise.protocol import ClosedForm, Measure, Model, Plot, hookimpl
 from casewise_lda import _contamination, _deletion
 from casewise_lda._fit import LDAFit, SIRFit
 from casewise_lda._measures import BOTH, MEASURES
 from casewise_lda._models import LDA, SIR
+from casewise_lda._plots import PLOTS
+
+if TYPE_CHECKING:
+    from casewise.testing import Sample
 
 __all__ = ["LDAFit", "SIRFit"]
 
@@ -32,4 +38,21 @@ def casewise_closed_forms() -> list[ClosedForm]:
         for model in BOTH
         for perturbation, formulas in (("deletion", _deletion), ("contamination", _contamination))
         for measure in ("eigenvalue", "direction", "span")
+    ]
+
+
+@hookimpl
+def casewise_plots() -> list[Plot]:
+    return PLOTS
+
+
+@hookimpl
+def casewise_samples() -> list[Sample]:
+    from casewise.testing import Sample
+
+    return [
+        Sample(LDA()),
+        Sample(LDA(components=1), groups=(3, 4)),
+        Sample(SIR()),
+        Sample(SIR(slices=4, components=2), target="numbers", features=(3, 4)),
     ]

@@ -26,15 +26,18 @@ class _Discriminating(Model):
         suffix = next((end for end in ("sif", "eif") if f"span_{end}" in result), None)
         if suffix is None:
             return None
+        # A wild row can happen to leave the span where it was, and still deserves a look.
+        outlying = Headline(result["mahalanobis_sq"], "mahalanobis_sq", "distance from the mean")
         if fit.components < fit.whitener.shape[1] and not fit._ties[fit.components - 1]:
+            source, values = f"span_{suffix}", result[f"span_{suffix}"]
             meaning = "how far the row turns the span of the discriminants"
-            return Headline(result[f"span_{suffix}"], f"span_{suffix}", meaning, squared=True)
-        # The span is the whole space, which no row can turn, or it is undefined.
-        ratios = fit._ratios[: fit.components]
-        scale = xr.DataArray((1 + ratios) * fit._secant(ratios, 0.0), dims="component")
-        values = ((result[f"eigenvalue_{suffix}"] / scale) ** 2).sum("component", min_count=1)
-        meaning = "the row's relative effect on the eigenvalues"
-        return Headline(values**0.5, f"eigenvalue_{suffix}", meaning)
+        else:
+            # The span is the whole space, which no row can turn, or it is undefined.
+            source, ratios = f"eigenvalue_{suffix}", fit._ratios[: fit.components]
+            scale = xr.DataArray((1 + ratios) * fit._secant(ratios, 0.0), dims="component")
+            values = ((result[source] / scale) ** 2).sum("component", min_count=1) ** 0.5
+            meaning = "the row's relative effect on the eigenvalues"
+        return Headline(values, source, meaning, squared=True, also=(outlying,))
 
     def describe(self, fit: Discriminants) -> str:
         shown = [f"{value:.6g}" for value in fit.eigenvalues[:6]] + ["…"] * (fit.components > 6)

@@ -100,7 +100,7 @@ def _components(asked: int | None, roots: Array, ties: Array) -> int:
             f"components is {asked}, but this data has at most {len(roots)}: one less than the "
             "groups, and no more than the features."
         )
-    count = asked or max(positive, 1)
+    count = int(asked or max(positive, 1))
     if positive == 0:
         warn("The group means are identical, so there is no direction that separates them.")
     elif asked is None and positive < len(roots):
