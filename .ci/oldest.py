@@ -1,0 +1,11 @@
+"""Print pip constraints that hold each of the users' dependencies to its lower bound."""
+
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+extras = [names for extra, names in project["optional-dependencies"].items() if extra != "dev"]
+for requirements in (project["dependencies"], *extras):
+    for requirement in requirements:
+        name, bound = requirement.split(">=")
+        print(f"{name.partition('[')[0]}=={bound}")
