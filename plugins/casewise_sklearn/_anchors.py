@@ -1,0 +1,71 @@
+"""Keeping a refit's signs, cluster order and local optimum those of the first fit, its anchor."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from casewise_sklearn._convergence import GLMS
+from casewise_sklearn._parts import is_a, is_estimator, name, steps
+
+# The attribute that holds the axes whose sign is arbitrary, and the axis that counts them.
+_AXES = {
+    "PCA": ("components_", 0),
+    "IncrementalPCA": ("components_", 0),
+    "TruncatedSVD": ("components_", 0),
+    "FactorAnalysis": ("components_", 0),
+    "LinearDiscriminantAnalysis": ("scalings_", 1),
+}
+
+
+@contextmanager
+def starting_from(step: Any, anchor: Any, columns: int) -> Iterator[None]:
+    """Within the block, `step` starts at the anchor's solution, if it is of a kind that can."""
+    alike = anchor is not None and getattr(anchor, "n_features_in_", None) == columns
+    start = _start(step, anchor) if alike else {}
+    if not start:
+        yield
+        return
+    before = {key: getattr(step, key) for key in start}
+    step.set_params(**start)
+    yield
+    step.set_params(**before)
+
+
+def _start(step: Any, anchor: Any) -> dict[str, Any]:
+    if is_a(step, ["KMeans"]):
+        return {"init": anchor.cluster_centers_.copy(), "n_init": 1}
+    if is_a(step, ["GaussianMixture"]):
+        names = ("weights", "means", "precisions")
+        return {f"{key}_init": getattr(anchor, f"{key}_").copy() for key in names} | {"n_init": 1}
+    # For speed alone. A loose solver would stop at once, and so show no influence.
+    if is_a(step, GLMS) and step.solver.startswith("newton") and step.tol <= 1e-10:
+        step.coef_, step.intercept_ = np.copy(anchor.coef_), np.copy(anchor.intercept_)
+        return {"warm_start": True}
+    return {}
+
+
+def align_signs(step: Any, anchor: Any) -> bool:
+    """Turn a fitted step's axes the anchor's way, in place. Returns whether any was turned."""
+    if anchor is None or type(step) is not type(anchor):
+        return False
+    if is_a(step, ["ColumnTransformer", "FeatureUnion"]):
+        pairs = zip(_branch_ends(step), _branch_ends(anchor), strict=False)
+        return any([align_signs(*pair) for pair in pairs])  # noqa: C419  (each must be run)
+    if not is_a(step, _AXES):
+        return False
+    attribute, axis = _AXES[name(step)]
+    axes, old = getattr(step, attribute, None), getattr(anchor, attribute, None)
+    if axes is None or old is None or axes.shape != old.shape:
+        return False
+    turned = (axes * old).sum(axis=1 - axis, keepdims=True) < 0
+    setattr(step, attribute, np.where(turned, -axes, axes))
+    return bool(turned.any())
+
+
+def _branch_ends(union: Any) -> list[Any]:
+    branches = union.transformers_ if name(union) == "ColumnTransformer" else union.transformer_list
+    return [steps(branch[1])[-1] for branch in branches if is_estimator(branch[1])]

@@ -1,0 +1,33 @@
+"""The estimators on which the testing kit tries this plugin."""
+
+from __future__ import annotations
+
+import importlib.util
+
+import numpy as np
+import pandas as pd
+
+from casewise.testing import Sample
+
+
+def samples() -> list[Sample]:
+    """A regressor and a classifier in a Pipeline; none without scikit-learn."""
+    if importlib.util.find_spec("sklearn") is None:
+        return []
+    from sklearn.linear_model import LinearRegression, LogisticRegression
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+
+    classifier = make_pipeline(StandardScaler(), LogisticRegression())
+    return [
+        Sample(LinearRegression(), features=(1, 2)),
+        Sample(classifier, features=2, groups=(2, 3), adjust=_overlapping),
+    ]
+
+
+def _overlapping(X: pd.DataFrame, y: pd.Series) -> tuple[pd.DataFrame, pd.Series]:
+    """Put a few rows in every class. Where classes separate, the penalty alone sets the fit."""
+    shared, classes = X.iloc[: X.shape[1] + 1], y.unique()
+    X = pd.concat([X, *[shared] * len(classes)])
+    rows = pd.RangeIndex(1, len(X) + 1)
+    return X.set_axis(rows), pd.Series([*y, *np.repeat(classes, len(shared))], rows, name=y.name)
