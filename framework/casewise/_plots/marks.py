@@ -71,12 +71,12 @@ def scatter(
     codes, names = _grouping(rows, groups)
     flagged, crowded = _flagged(rows), len(x) > _CROWD
     area = _areas(size, len(x), crowded)
+    faint: dict[str, Any] = {"alpha": 0.4 if crowded else 0.65, "linewidths": 0}
+    solid: dict[str, Any] = {"edgecolors": _ink(), "linewidths": 0.4 if crowded else 0.9}
     for code in np.unique(codes):
-        style = group_style(code) | {"rasterized": crowded}
+        style: dict[str, Any] = group_style(code) | {"rasterized": crowded}
         plain, marked = (codes == code) & ~flagged, (codes == code) & flagged
-        faint = {"alpha": 0.4 if crowded else 0.65, "linewidths": 0}
         ax.scatter(x[plain], y[plain], area[plain], zorder=2, **faint, **style)
-        solid = {"edgecolors": _ink(), "linewidths": 0.4 if crowded else 0.9}
         ax.scatter(x[marked], y[marked], area[marked], zorder=2.5, **solid, **style)
         if 1 < len(names) <= _MOST_IN_LEGEND:
             ax.scatter([], [], _LEGEND_AREA, label=names[code], linewidths=0, **group_style(code))
@@ -190,7 +190,7 @@ def label_rows(
         order = order[_flagged(rows)[order] | (np.arange(len(order)) < _FEWEST_LABELS)]
         order = order[:_MOST_LABELS]
     else:
-        order = order[:labels]  # type: ignore[misc]
+        order = order[:labels]
     place(ax, points[order], [as_typed(name) for name in row_names(rows).to_numpy()[order]])
 
 

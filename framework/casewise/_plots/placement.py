@@ -65,9 +65,9 @@ class Placer(Artist):
         assert isinstance(ax, Axes)
         point = renderer.points_to_pixels(1.0)
         marks, radii = _marks(ax, point)
-        others = [text for text in ax.texts if text not in self.labels and text.get_text()]
-        others += [legend] if (legend := ax.get_legend()) else []  # type: ignore[list-item]
-        taken = [np.array(_extent(other, renderer)) for other in others if other.get_visible()]
+        others: list[Artist] = [t for t in ax.texts if t not in self.labels and t.get_text()]
+        others += filter(None, [ax.get_legend()])
+        taken = [_extent(other, renderer) for other in others if other.get_visible()]
         for label in self.labels:
             box = _settle(label, renderer, marks, radii, np.reshape(taken, (-1, 4)))
             label.set_visible(box is not None)
@@ -78,16 +78,17 @@ def _extent(artist: Artist, renderer: Any) -> Array:
     """(left, bottom, right, top) in pixels; of an annotation, without its leader line."""
     if isinstance(artist, Annotation):
         artist.update_positions(renderer)
-    measure = Text.get_window_extent if isinstance(artist, Text) else type(artist).get_window_extent
-    return measure(artist, renderer).extents  # type: ignore[arg-type]
+        return np.array(Text.get_window_extent(artist, renderer).extents)
+    return np.array(artist.get_window_extent(renderer).extents)
 
 
 def _marks(ax: Axes, point: float) -> tuple[Array, Array]:
     """The centres and radii of all points, in pixels."""
     centres, radii = [np.empty((0, 2))], [np.empty(0)]
     for dots in ax.collections:
-        if isinstance(dots, PathCollection) and len(offsets := np.ma.array(dots.get_offsets())):
-            centres.append(dots.get_offset_transform().transform(offsets.filled(np.nan)))
+        offsets: Array = np.ma.filled(dots.get_offsets(), np.nan)
+        if isinstance(dots, PathCollection) and len(offsets):
+            centres.append(dots.get_offset_transform().transform(offsets))
             radii.append(np.resize(np.sqrt(dots.get_sizes()) * 0.6 * point, len(offsets)))
     return np.concatenate(centres), np.concatenate(radii)
 
@@ -119,7 +120,7 @@ def _settle(
     best = int(np.argmin(np.where(free, cost, np.inf)))
     label.xyann = tuple(offsets[best] / point)
     label.arrow_patch.set_visible(bool(gaps[best] > _GAPS[0]))
-    label.arrow_patch.shrinkB = radius / point  # type: ignore[attr-defined]
+    label.arrow_patch.shrinkB = radius / point
     return boxes[best]
 
 
@@ -133,12 +134,11 @@ def _spots(half: Array, radius: float, point: float) -> tuple[Array, Array]:
 
 
 def _overlap(boxes: Array, others: Array) -> Array:
-    return (
-        (boxes[:, None, :2] < others[None, :, 2:]) & (boxes[:, None, 2:] > others[None, :, :2])
-    ).all(axis=-1)
+    meeting = (boxes[:, None, :2] < others[:, 2:]) & (boxes[:, None, 2:] > others[:, :2])
+    return meeting[..., 0] & meeting[..., 1]
 
 
 def _crossing(anchor: Array, offsets: Array, taken: Array) -> Array:
     """Whether each candidate's leader line would run through another label."""
     along = (anchor + offsets[:, None] * np.linspace(0.1, 1, 10)[:, None]).reshape(-1, 2)
-    return _overlap(np.hstack([along, along]), taken).reshape(len(offsets), -1).any(axis=1)
+    return _overlap(np.hstack([along, along]), taken).reshape(len(offsets), -1).sum(axis=1) > 0

@@ -26,6 +26,8 @@ _ALL = 5000
 _BULK = 4000
 _LEADING = 150
 _EXTREMES = 25
+# Between the leaders and the even sample, ever sparser samples' own leaders fill the gap.
+_SPARSER = (7, 47, 331, 2309)
 # A variable with more columns than this is judged by each row's length, not column by column.
 _MOST_COLUMNS = 12
 _ALWAYS = ("status", "influence", "flagged")
@@ -39,8 +41,9 @@ def rows_to_draw(
     """The part of a result that a picture can show, in memory.
 
     Up to 5,000 rows, that is every row but the missing ones. Beyond that it is an even sample
-    of at most 4,000, the 150 most influential, and the 25 at each end of each variable. A lazy
-    result is computed once, so call this once and work on what it returns.
+    of at most 4,000, which grows denser towards the 150 most influential, and the 25 at each
+    end of each variable. A lazy result is computed once, so call this once and work on what it
+    returns.
 
     Parameters
     ----------
@@ -214,6 +217,9 @@ def _worth_drawing(values: Mapping[str, Array], positions: Array, step: int) -> 
     keep = (positions % step == 0) | values.get(_ASKED, False)
     if step > 1:
         keep[_largest(values[_SIZE], _LEADING)] = True
+        for every in (every for every in _SPARSER if every < step):
+            sample = np.flatnonzero(positions % every == 0)
+            keep[sample[_largest(values[_SIZE][sample], _LEADING)]] = True
         keep[np.flatnonzero(status == ESSENTIAL)[:_LEADING]] = True
         for name, column in values.items():
             if column.dtype.kind == "f" and name not in (_SIZE, _GROUP, "obs"):

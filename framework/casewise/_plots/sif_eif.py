@@ -31,7 +31,7 @@ def draw(
     x, across = one_a_row(rows[f"{name}_eif"], where, f"EIF of {name}")
     y, upward = one_a_row(rows[f"{name}_sif"], where, f"SIF of {name}")
     ax.set(xlabel=f"{across} (first order)", ylabel=f"{upward} (exact)")
-    both = np.isfinite(x + y).to_numpy()
+    both = np.isfinite((x + y).to_numpy())
     if both.any():
         ends = [float(x[both].min()), float(x[both].max())]
         ax.plot(ends, ends, color="0.45", linewidth=1, zorder=1, label="SIF = EIF")

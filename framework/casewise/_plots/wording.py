@@ -39,7 +39,7 @@ def shown(label: object, longest: int = 200) -> str:
     """A label as text, with control characters spelt out, and no longer than `longest`."""
     if isinstance(label, np.datetime64 | pd.Timestamp):
         return str(pd.Timestamp(label)).removesuffix(" 00:00:00")
-    if isinstance(label, float | np.floating) and float(label).is_integer() and abs(label) < 1e15:
+    if isinstance(label, float) and label.is_integer() and abs(label) < 1e15:
         return str(int(label))
     text = "".join(ascii(char)[1:-1] if _unseen(char) else char for char in str(label))
     return text if len(text) <= longest else f"{text[: longest - 11]}…{text[-10:]}"

@@ -11,7 +11,7 @@ import xarray as xr
 
 from casewise._atomic import replacing, writable
 from casewise._plots.rows import require_rows
-from casewise._report import about, changes, figures, finding, questions, top_rows
+from casewise._report import about, changes, figures, finding, moves, questions, top_rows
 from casewise._report.digest import Digest
 
 
@@ -42,7 +42,8 @@ def _render(digest: Digest) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     script = _asset("sort.js")
-    answers = questions.sections(digest)
+    parts = (questions, moves, changes)
+    answers = [section for part in parts for section in part.sections(digest)]
     pictures, failures = figures.draw_all(digest)
     return environment.from_string(_asset("page.html")).render(
         style=_asset("page.css"),
@@ -51,8 +52,7 @@ def _render(digest: Digest) -> str:
         model=about.model_title(digest),
         subject=about.subject(digest),
         finding=finding.opening(digest, answers),
-        changes=changes.sections(digest),
-        questions=answers,
+        answers=answers,
         top=top_rows.section(digest),
         pictures=pictures,
         warnings=[*about.warnings(digest), *failures],

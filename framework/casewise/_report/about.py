@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,11 +20,11 @@ _LONGEST_WARNING = 2000
 
 
 def model_title(digest: Digest) -> str:
-    """The first line of the model's own description if its plugin is here, or else its name."""
+    """The opening words of the model's own description if its plugin is here, or else its name."""
     name = digest.rows.attrs["model"]
     model = registry().parts["models"].get(name)
     first = inspect.cleandoc(model.__doc__ or "").partition("\n")[0] if model else ""
-    return shown(first.removesuffix(".") or name)
+    return shown(re.split(r"[,:(]|\.$", first)[0].strip() or name)
 
 
 def subject(digest: Digest) -> str:
@@ -69,7 +70,7 @@ def _rule(digest: Digest) -> list[str]:
     if "flagged" not in digest.rows:
         return []
     key = "q50 and q90 are the median and the ninth decile over the rows."
-    return [digest.rows["flagged"].attrs["rule"], key]
+    return [*re.split(r"(?<=;) (?=or )", digest.rows["flagged"].attrs["rule"] + "."), key]
 
 
 def _call(part: Mapping[str, Any]) -> str:

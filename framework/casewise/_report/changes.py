@@ -9,13 +9,19 @@ import numpy as np
 
 from casewise._data import Array
 from casewise._report.digest import Cell, Digest, Section
-from casewise._report.phrases import digits_to_tell, entry, joined, number, percent, relative
+from casewise._report.phrases import (
+    digits_to_tell,
+    entry,
+    number,
+    percent,
+    relative,
+    titled,
+)
 
 _ROWS = 3
 _ENTRIES = 4
 _SLIGHT = 1e-3
 _LESS_WEIGHT = 0.1
-DISTANCE_NOTE = "distance moved; 0 is no change"
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +37,10 @@ class Shift:
 
     @property
     def title(self) -> str:
-        return f"the {self.name} ({self.where})" if self.where else f"the {self.name}"
+        return titled(self.name, self.where)
 
     def heading(self) -> Cell:
-        return Cell(self.name, DISTANCE_NOTE if self.distance else self.where)
+        return Cell(self.name, "squared distance" if self.distance else self.where)
 
     def cells(self) -> list[Cell]:
         """The value before, and in each case."""
@@ -49,13 +55,13 @@ class Shift:
         ]
 
     def clause(self, case: int) -> str:
-        """Such as "the eigenvalue goes from 9.08 to 9.91 (+9.1%)"."""
+        """Such as "the eigenvalue would go from 9.08 to 9.91 (+9.1%)"."""
         after, about = self.after[case], "" if self.exact else "about "
         if self.distance:
-            return f"{self.title} moves by {about}{number(after, 3)}, where 0 is no change"
+            return f"{self.title} would move by a squared distance of {about}{number(after, 3)}"
         digits = digits_to_tell(self.before, [after])
         return (
-            f"{self.title} goes from {number(self.before, digits)} to "
+            f"{self.title} would go from {number(self.before, digits)} to "
             f"{about}{number(after, digits)} ({relative(self.before, after)})"
         )
 
@@ -75,13 +81,10 @@ def shifts(
             yield Shift(name, where, before[at], before[at] + change[:, at], distance, exact)
 
 
-def sections(digest: Digest) -> list[Section]:
+def sections(digest: Digest) -> Iterator[Section]:
     """What leaving out each leading row does, and what giving it less weight does."""
-    leaders = digest.leaders[:_ROWS] if digest.ranked_by else digest.leaders[:0]
-    if not len(leaders):
-        return []
-    found = [_without(digest, leaders), _reweighted(digest)]
-    return [section for section in found if section]
+    if digest.ranked_by and len(digest.leaders):
+        yield from filter(None, [_without(digest, digest.leaders[:_ROWS]), _reweighted(digest)])
 
 
 def _without(digest: Digest, leaders: Array) -> Section | None:
@@ -93,10 +96,10 @@ def _without(digest: Digest, leaders: Array) -> Section | None:
     told = [story(f"Without {digest.named(leaders[:1])}", found), _slight(found)]
     note = "Each row is left out on its own. Rows left out together can do more, or less."
     if not all(shift.exact for shift in found):
-        note += " Values marked ≈ are first-order estimates, which can fall well short."
+        note += " Values marked ≈ are first-order estimates, which can be well off."
     cases = [Cell(f"without {digest.name(at)}") for at in leaders]
     title = "What changes without the leading rows"
-    return compared(title, [" ".join(told).strip()], cases, found, note)
+    return compared(title, " ".join(told).strip(), cases, found, note)
 
 
 def _deletions(digest: Digest, leaders: Array) -> Iterator[Shift]:
@@ -137,25 +140,21 @@ def _reweighted(digest: Digest) -> Section | None:
     told = story(f"With {less} on {digest.named(steepest[:1])}", found)
     cases = [Cell(f"row {digest.name(at)}", less) for at in steepest]
     note = "These are the rows with the steepest slopes, and first-order estimates from those."
-    return compared("What changes if a row counts for less", [told], cases, found, note)
+    return compared("What changes if a row counts for less", told, cases, found, note)
 
 
-def compared(
-    title: str, paragraphs: list[str], cases: list[Cell], found: list[Shift], note: str
-) -> Section:
+def compared(title: str, lead: str, cases: list[Cell], found: list[Shift], note: str) -> Section:
     """A table with a line for each shift, and a column for each case."""
     body = [[shift.heading(), *shift.cells()] for shift in found]
-    return Section(title, paragraphs, [Cell(""), Cell("as fitted"), *cases], body, note)
+    return Section(title, lead, (), [Cell(""), Cell("as fitted"), *cases], body, note)
 
 
 def story(start: str, found: list[Shift]) -> str:
-    """The first case in a sentence, with the leading entry of up to two measures."""
-    leading: dict[str, Shift] = {}
-    for shift in sorted(found, key=lambda shift: shift.distance):
-        if np.isfinite(shift.after[0]):
-            leading.setdefault(shift.name, shift)
-    clauses = [shift.clause(0) for shift in leading.values()][:2]
-    return f"{start}, {joined([f'{c},' for c in clauses[:-1]] + clauses[-1:])}." if clauses else ""
+    """The first case in a sentence, with the leading entries of two measures, or two of one."""
+    known = sorted((s for s in found if np.isfinite(s.after[0])), key=lambda s: s.distance)
+    others = [shift for shift in known if shift.name != known[0].name] or known[1:]
+    clauses = [shift.clause(0) for shift in known[:1] + others[:1]]
+    return f"{start}, {', and '.join(clauses)}." if clauses else ""
 
 
 def _slight(found: list[Shift]) -> str:
@@ -165,6 +164,4 @@ def _slight(found: list[Shift]) -> str:
         (np.abs(shift.after - shift.before) < _SLIGHT * abs(shift.before)).all() for shift in values
     ):
         return ""
-    return (
-        f"That is slight: none of these rows moves a value below by as much as {percent(_SLIGHT)}."
-    )
+    return f"That is slight: no value in the table below moves by as much as {percent(_SLIGHT)}."

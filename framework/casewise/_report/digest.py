@@ -25,20 +25,25 @@ _LONGEST_NAME = 60
 
 @dataclass(frozen=True)
 class Cell:
-    """One cell of a table: its text, a smaller `note` beneath, and a number to sort it by."""
+    """One cell of a table: its text, a smaller `note`, a sort `key` and a `bar` from 0 to 1."""
 
     text: str
     note: str = ""
     key: float | None = None
     bar: float | None = None
+    prose: bool = False
 
 
 @dataclass(frozen=True)
 class Section:
-    """Paragraphs, then perhaps a table whose first column names its rows, then small print."""
+    """Paragraphs, a table whose first column names its rows, and small print.
+
+    The `lead` is its gist, which goes in the page's opening. Without a table that is all.
+    """
 
     title: str
-    paragraphs: Sequence[str]
+    lead: str = ""
+    paragraphs: Sequence[str] = ()
     header: Sequence[Cell] = ()
     body: Sequence[Sequence[Cell]] = ()
     footnote: str = ""
@@ -73,8 +78,7 @@ class Digest:
     def of(cls, result: xr.Dataset) -> Digest:
         rows, tally = gather(result)
         ranked_by = _ranked_by(rows)
-        size = ranking(rows, ranked_by)[1] if ranked_by else importance(rows)
-        size = size.to_numpy()
+        size = (ranking(rows, ranked_by)[1] if ranked_by else importance(rows)).to_numpy()
         essential = rows["status"].to_numpy() == ESSENTIAL
         flagged = rows["flagged"].to_numpy() if "flagged" in rows else essential
         order = np.lexsort((-size, ~flagged, ~essential))
@@ -84,6 +88,11 @@ class Digest:
     def complete(self) -> int:
         """How many rows have no missing value."""
         return self.total - self.tally[MISSING]
+
+    @property
+    def whole(self) -> bool:
+        """Whether `rows` holds all of them, and is not a sample."""
+        return self.rows.sizes["obs"] == self.complete
 
     @property
     def partial(self) -> bool:
@@ -106,9 +115,11 @@ class Digest:
         """One row's label."""
         return shown(row_names(self.rows).to_numpy()[at], _LONGEST_NAME)
 
-    def named(self, positions: Sequence[int] | Array, count: int = 0, most: int = 6) -> str:
+    def named(self, positions: Sequence[int] | Array, count: int = 0, most: int = 5) -> str:
         """Such as "rows 3, 9 and 40 more", where `count` is how many there are in all."""
-        count = max(count, len(positions))
+        count = int(max(count, len(positions)))
+        # “And 2 more” would save nothing.
+        most += 2 * (count <= most + 2)
         quoted = row_names(self.rows).dtype.kind in "OU"
         names = [f"“{self.name(at)}”" if quoted else self.name(at) for at in positions[:most]]
         names += [f"{count - len(names):,} more"] * (count > len(names))

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from casewise._data import Array
 from casewise._report.digest import Digest, Section
 from casewise._report.phrases import counted, joined, number, opened, percent
 from casewise._result import ESSENTIAL, MISSING
@@ -17,15 +20,18 @@ def opening(digest: Digest, answers: list[Section]) -> Section:
 
     Where the rows are not ranked, the first of the other `answers` is the finding.
     """
+    leads = [answer.lead for answer in answers if answer.lead]
+    verdict = leads.pop(0) if leads and not digest.ranked_by else _verdict(digest)
     paragraphs = [
         _essential(digest),
         f"{_ranking(digest)} {_leader(digest)} {_runners_up(digest)}" if digest.ranked_by else "",
+        _screened(digest),
         _chance(digest),
+        *leads,
         *_other_marks(digest),
         _left_out(digest),
     ]
-    verdict = answers[0].paragraphs[0] if answers and not digest.ranked_by else ""
-    return Section(verdict or _verdict(digest), [text.strip() for text in paragraphs if text])
+    return Section(verdict, paragraphs=[text.strip() for text in paragraphs if text])
 
 
 def _verdict(digest: Digest) -> str:
@@ -39,7 +45,7 @@ def _verdict(digest: Digest) -> str:
         return f"The {rows} cannot be told apart by {digest.ranked_by}."
     first = digest.named(digest.leaders[:1])
     if "flagged" in digest.rows:
-        return f"None of the {rows} stands out. The most influential is {first}."
+        return f"None of the {rows} has outsized influence. The most influential is {first}."
     return f"Of the {rows}, {first} ranks highest."
 
 
@@ -67,25 +73,48 @@ def _ranking(digest: Digest) -> str:
 def _leader(digest: Digest) -> str:
     if not _varied(digest):
         return ""
-    first = digest.leaders[0]
+    first = _by_size(digest)[0]
     text = f"{opened(digest.named([first]))} scores {number(digest.size[first], 3)}"
     against = []
-    if digest.ranked_by == "influence":
-        against.append(f"a cut-off of {number(digest.rows['influence'].attrs['cutoff'], 3)}")
+    if math.isfinite(cutoff := _cutoff(digest)):
+        against.append(f"a cut-off of {number(cutoff, 3)}")
     # A sample holds more than its share of extreme rows, which would shift the median.
-    if digest.rows.sizes["obs"] == digest.complete:
+    if digest.whole:
         against.append(f"{number(np.median(digest.size[digest.leaders]), 3)} for a typical row")
     return f"{text}, against {joined(against)}." if against else f"{text}."
 
 
 def _runners_up(digest: Digest) -> str:
-    following = digest.leaders[1:3]
+    following = _by_size(digest)[1:3]
     if len(following) < 2 or not _varied(digest):
         return ""
     scores = joined([number(size, 3) for size in digest.size[following]])
-    unflagged = "flagged" in digest.rows and not digest.rows["flagged"][following].any()
-    ending = ", below the cut-off" if unflagged and digest.tally["flagged"] else ""
+    cutoff = _cutoff(digest)
+    below = digest.size[_by_size(digest)[0]] > cutoff >= digest.size[following[0]]
+    ending = ", below the cut-off" * bool(below)
     return f"Next come {digest.named(following)}, with {scores}{ending}."
+
+
+def _screened(digest: Digest) -> str:
+    """A model may flag rows on further grounds than its ranking."""
+    flagged = np.intersect1d(digest.marked("flagged"), digest.leaders)
+    others = flagged[digest.size[flagged] <= _cutoff(digest)]
+    if not len(others):
+        return ""
+    who = opened(digest.named(others)) if digest.whole else "Some rows"
+    verb = "is" if len(others) == 1 and digest.whole else "are"
+    return (
+        f"{who} {verb} below the cut-off, but flagged by another of the model’s checks: "
+        "the flagging rule is at the end of this page."
+    )
+
+
+def _by_size(digest: Digest) -> Array:
+    return digest.leaders[np.argsort(-digest.size[digest.leaders], kind="stable")]
+
+
+def _cutoff(digest: Digest) -> float:
+    return digest.rows["influence"].attrs["cutoff"] if "influence" in digest.rows else math.nan
 
 
 def _chance(digest: Digest) -> str:
@@ -113,8 +142,8 @@ def _other_marks(digest: Digest) -> list[str]:
 def _left_out(digest: Digest) -> str:
     notes = []
     if count := digest.tally[MISSING]:
-        verb = "has missing values and was" if count == 1 else "have missing values and were"
-        notes.append(f"Another {counted(count, 'row')} {verb} left out.")
+        more = "One more row was" if count == 1 else f"Another {count:,} rows were"
+        notes.append(f"{more} left out for missing values.")
     if digest.partial:
         used = digest.rows.attrs["rows_used"]
         notes.append(f"These rows are a selection from the {used:,} that were fitted.")

@@ -67,7 +67,7 @@ def joined(items: Sequence[str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     """Such as "1 row" or "1,200 rows"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def opened(text: str) -> str:
@@ -83,3 +83,8 @@ def entry(variable: xr.DataArray, flat: int) -> str:
         for dim, at in zip(variable.dims, index, strict=True)
         if variable.sizes[dim] > 1
     )
+
+
+def titled(name: str, where: str) -> str:
+    """Such as "the eigenvalue (component 1)"."""
+    return f"the {name} ({where})" if where else f"the {name}"

@@ -1,26 +1,30 @@
-"""The answers of the perturbations that ask about sets of rows, moved rows or new points."""
+"""The answers of the perturbations that ask about sets of rows, weights or new points."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import json
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from casewise._data import Array
 from casewise._plots.wording import shown
 from casewise._report.changes import Shift, compared, shifts, story
 from casewise._report.digest import Cell, Digest, Section
-from casewise._report.phrases import counted, entry, number, opened
+from casewise._report.phrases import counted, entry, number, titled
 
 _MOST_SETS = 6
 _MOST_POINTS = 10
 _ROWS = 3
-_LEAST_LOADING = 0.3
+_MOST_NAMED = 100
 
 
 def sections(digest: Digest) -> list[Section]:
-    """Those that the result has. Each opens with a paragraph that can stand as the finding."""
-    parts = (_worst, _sets, _moved, _moved_together, _bends, _points)
+    """Those that the result has."""
+    parts = (_worst, _sets, _bends, _points)
     return [section for part in parts for section in part(digest)]
 
 
@@ -37,63 +41,81 @@ def _sets(digest: Digest) -> Iterator[Section]:
         for shift in shifts(digest, name, changes[name][chosen], distance=distance)
     ]
     first = shown(names[chosen[0]], 60)
-    paragraphs = [story(f"Without the set “{first}”", found), _additive(digest, chosen[0])]
+    lead = story(f"Without the set “{first}”", found)
     cases = [Cell(f"without {shown(name, 40)}") for name in names[chosen]]
-    note = "Each column is an exact refit without all the rows of that set."
+    note = "Each column is the exact result without all the rows of that set."
     if len(names) > len(chosen):
         note += f" These are the {len(chosen)} of {len(names):,} sets that change most."
-    yield compared("What changes without whole sets of rows", paragraphs, cases, found, note)
+    table = compared("What changes without whole sets of rows", lead, cases, found, note)
+    yield replace(table, paragraphs=[_additive(digest, chosen[0], first)])
 
 
-def _additive(digest: Digest, subset: int) -> str:
+def _additive(digest: Digest, subset: int, label: str) -> str:
     """The exact change of a set beside the sum of its rows' own effects."""
     for name, distance in digest.responses("change_linear"):
-        exact = digest.rows[f"{name}_change"][subset]
-        linear = digest.rows[f"{name}_change_linear"][subset].to_numpy().ravel()
-        at = int(np.argmax(np.nan_to_num(np.abs(exact.to_numpy()))))
-        if not distance and np.isfinite(linear[at]):
-            title = Shift(digest.long_name(name), entry(exact, at), 0.0, linear, False).title
+        change = digest.rows[f"{name}_change"][subset]
+        at = _largest(change)
+        exact, linear = (
+            digest.rows[f"{name}_{end}"][subset].to_numpy().flat[at]
+            for end in ("change", "change_linear")
+        )
+        if not distance and np.isfinite(exact + linear):
             return (
-                f"{opened(title)} changes by {number(float(exact.to_numpy().flat[at]), 3, sign=True)}, "
-                f"where adding up the rows’ first-order effects predicts "
-                f"{number(linear[at], 3, sign=True)}. A wide gap means that the rows act together, "
-                "or that one of them is extreme."
+                f"Without “{label}”, {titled(digest.long_name(name), entry(change, at))} changes "
+                f"by {number(exact, 3, sign=True)}, where adding up the rows’ first-order effects "
+                f"predicts {number(linear, 3, sign=True)}. A wide gap means that the rows act "
+                "together, or that one of them is extreme."
             )
     return ""
 
 
 def _worst(digest: Digest) -> Iterator[Section]:
-    yield from ()
+    for name, distance in digest.responses("worst_set"):
+        value = digest.rows[f"{name}_worst_value"]
+        about, marked = value.attrs, digest.marked(f"{name}_worst_set")
+        select = json.loads(about["select"]).items()
+        where = ", ".join(f"{dim} {shown(at, 40)}" for dim, at in select)
+        after = value.to_numpy().reshape(1)
+        shift = Shift(digest.long_name(name), where, about["before"], after, distance)
+        if not (size := about["size"]):
+            yield Section("Worst set", f"No row is in the worst set for {shift.title}.")
+            continue
+        lead = f"{story(f'Without {digest.named(marked, size)}', [shift])} {_search(about)}"
+        members = f"The set is {digest.named(marked, size, _MOST_NAMED)}."
+        note = (
+            "The value is exact, from a refit. The set comes from a search: a worse one may exist."
+        )
+        cases = [Cell(f"without the {counted(size, 'row')}")]
+        table = compared(f"The worst set for {shift.title}", lead, cases, [shift], note)
+        yield replace(table, paragraphs=[members])
 
 
-def _moved(digest: Digest) -> Iterator[Section]:
-    yield from ()
-
-
-def _moved_together(digest: Digest) -> Iterator[Section]:
-    yield from ()
+def _search(about: Mapping[Hashable, Any]) -> str:
+    """What the search for the worst set was asked, and whether it got there."""
+    if "cross" not in about:
+        return f"No set of that size was found that pushes it further {about['towards']}."
+    if about["reached"]:
+        return f"No smaller set was found that takes it to {number(about['cross'], 6)}."
+    return f"No set was found that takes it to {number(about['cross'], 6)}."
 
 
 def _bends(digest: Digest) -> Iterator[Section]:
-    """The rows that make up the direction of greatest curvature, which slopes can miss."""
-    sentences = []
+    """The rows furthest out in the two directions of greatest curvature, which slopes can miss."""
+    clauses = []
     for name, _ in digest.responses("curvature_direction"):
         curvature = digest.rows[f"{name}_curvature"][0]
-        at = int(np.argmax(np.nan_to_num(np.abs(curvature.to_numpy()))))
+        at = _largest(curvature)
         directions = digest.rows[f"{name}_curvature_direction"].to_numpy()
-        plane = directions.reshape(*directions.shape[:2], -1)[:, :2, at]
-        if (reach := _lengths(plane)).any():
-            title = Shift(digest.long_name(name), entry(curvature, at), 0.0, reach, False).title
-            leading = digest.named(np.argsort(-reach, kind="stable")[:_ROWS])
-            sentences.append(
-                f"The joint changes of weight that bend {title} most rest on {leading}."
-            )
-    if sentences:
-        note = (
-            "These rows lie furthest out along the leading directions of curvature. A row can be "
-            "among them though its own slope is small."
+        reach = _lengths(directions.reshape(*directions.shape[:2], -1)[:, :2, at])
+        if reach.any():
+            who = digest.named(np.argsort(-reach, kind="stable")[:_ROWS])
+            clauses.append(f"{who} for {titled(digest.long_name(name), entry(curvature, at))}")
+    if clauses:
+        yield Section(
+            "Curvature",
+            "Changing many rows’ weights at once can reveal a row that looks harmless on its own. "
+            f"By that test the leaders are {'; and '.join(clauses[:_ROWS])}.",
         )
-        yield Section("Which rows act together on the weights", sentences, footnote=note)
 
 
 def _points(digest: Digest) -> Iterator[Section]:
@@ -116,9 +138,14 @@ def _points(digest: Digest) -> Iterator[Section]:
     note = (
         "The values are influence functions: the change for each unit of mass added at the point."
     )
-    yield Section("The influence of new points", [text], header, body, note)
+    yield Section("The influence of new points", text, (), header, body, note)
 
 
 def _lengths(values: Array) -> Array:
     """Along the first axis, with NaN as zero."""
     return np.sqrt(np.nansum(values.reshape(len(values), -1) ** 2, axis=1))
+
+
+def _largest(variable: xr.DataArray) -> int:
+    """The flat position of the entry of largest size."""
+    return int(np.argmax(np.nan_to_num(np.abs(variable.to_numpy()))))

@@ -13,7 +13,7 @@ from casewise._report.digest import Cell, Digest, Section
 from casewise._report.phrases import aligned, counted, entry
 from casewise._result import ESSENTIAL
 
-_FEWEST_ROWS, _MOST_ROWS = 15, 100
+_FEWEST_ROWS, _MOST_ROWS = 15, 50
 # As many as fit across a printed page.
 _MOST_COLUMNS = 7
 _MOST_ENTRIES = 3
@@ -29,7 +29,7 @@ Column = tuple[Cell, list[Cell]]
 
 
 def section(digest: Digest) -> Section | None:
-    """Every flagged row, up to a hundred, and enough others to compare them with."""
+    """Every flagged row, up to fifty, and enough others to compare them with."""
     if digest.ranked_by is None:
         return None
     chosen = digest.order[: min(max(digest.tally["flagged"] + 5, _FEWEST_ROWS), _MOST_ROWS)]
@@ -43,7 +43,7 @@ def section(digest: Digest) -> Section | None:
     header, cells = zip(*columns, strict=True)
     key = [text for term, text in _TERMS.items() if any(term in cell.text for cell in header)]
     body = list(zip(*cells, strict=True))
-    return Section("The leading rows", [scope], header, body, " ".join(key))
+    return Section("The leading rows", "", [scope], header, body, " ".join(key))
 
 
 def _identity(digest: Digest, chosen: Array) -> Iterator[Column]:
