@@ -1,1 +1,28 @@
-"""A casewise plugin."""
+"""Diagnostics for linear discriminant analysis of two groups.
+
+After P. A. Lachenbruch and Y.-X. Wang, *Discriminant diagnostics*.
+"""
+
+from __future__ import annotations
+
+from casewise.protocol import ClosedForm, Measure, hookimpl
+from casewise_two_group import _function
+from casewise_two_group._measures import MEASURES
+from casewise_two_group._remedy import pull_in
+
+__all__ = ["pull_in"]
+
+
+@hookimpl
+def casewise_measures() -> list[Measure]:
+    return MEASURES
+
+
+@hookimpl
+def casewise_closed_forms() -> list[ClosedForm]:
+    return [
+        ClosedForm("lda", "deletion", "coefficient", _function.coefficient_sif),
+        ClosedForm("lda", "deletion", "intercept", _function.intercept_sif),
+        ClosedForm("lda", "contamination", "coefficient", _function.coefficient_eif),
+        ClosedForm("lda", "contamination", "intercept", _function.intercept_eif),
+    ]
