@@ -6,11 +6,17 @@ application*.
 
 from __future__ import annotations
 
-from casewise.protocol import ClosedForm, Measure, Model, hookimpl
+from typing import TYPE_CHECKING
+
+from casewise.protocol import ClosedForm, Measure, Model, Plot, hookimpl
 from casewise_subspace import _contamination, _deletion
 from casewise_subspace._fit import SubspaceFit
 from casewise_subspace._measures import BOTH, MEASURES
 from casewise_subspace._models import CLAFIC, MSM
+from casewise_subspace._plots import PLOTS
+
+if TYPE_CHECKING:
+    from casewise.testing import Sample
 
 __all__ = ["SubspaceFit"]
 
@@ -38,4 +44,24 @@ def casewise_closed_forms() -> list[ClosedForm]:
         ClosedForm(model, perturbation, measure, compute, prepare=prepare)
         for model in BOTH
         for perturbation, measure, compute, prepare in _FORMULAS
+    ]
+
+
+@hookimpl
+def casewise_plots() -> list[Plot]:
+    return PLOTS
+
+
+@hookimpl
+def casewise_samples() -> list[Sample]:
+    from casewise.testing import Sample
+
+    return [
+        sample
+        for model in (MSM, CLAFIC)
+        for sample in (
+            Sample(model(rank=2), features=(3, 4)),
+            Sample(model(tau=0.8, normalize=False), features=(4, 5)),
+            Sample(model(rank=2), features=8, rows=10, groups=2),
+        )
     ]

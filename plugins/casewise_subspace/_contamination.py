@@ -54,7 +54,7 @@ def forms(fit: SubspaceFit, data: Data) -> Forms:
     """The work that does not grow with the rows."""
     numbers = data.p * len(fit.ranks) * int(fit.ranks.sum())
     require_memory(numbers, "The EIF of 'mean_score'", "Use a lower tau or rank, or fewer groups.")
-    return Forms(fit, {int(group): _factor(fit, group) for group in np.flatnonzero(_smooth(fit))})
+    return Forms(fit, {k: _factor(fit, k) for k, smooth in enumerate(_smooth(fit)) if smooth})
 
 
 def _factor(fit: SubspaceFit, group: int) -> Array:

@@ -74,7 +74,7 @@ def _iterate(poles: Array, squares: Array, span: Array) -> Array:
             break
         offset = np.where((low < guess) & (guess < high), guess, (low + high) / 2)
         if not going.all():
-            state = (at, poles, squares, span, offset, low, high)
+            state: tuple[Array, ...] = (at, poles, squares, span, offset, low, high)
             at, poles, squares, span, offset, low, high = (part[going] for part in state)
     return found
 

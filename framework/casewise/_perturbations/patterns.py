@@ -6,23 +6,24 @@ import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from casewise._data import Array
-from casewise._errors import CasewiseError, warn
+from casewise._errors import warn
 from casewise._limits import require_memory
 from casewise._measures import Measure, Statistic
 from casewise._options import require_choice, require_whole
 from casewise._perturbations.deletion import Deletion
 from casewise._perturbations.influences import Influences, first_order
-from casewise._protocols import Perturbation, Variable
-from casewise._study import Study
+from casewise._protocols import Perturbation, Variable, trait
+from casewise._study import Study, cannot_stream
 
 # A Gram matrix's eigenvalues below this share of the largest are rounding error.
 _NEGLIGIBLE = 1e-12
-_ROUNDING = 1e-14
+_ROUNDING = 1e-13
+_AGREEING = 0.7
 
 
 @dataclass(frozen=True)
@@ -60,15 +61,15 @@ class Patterns(Perturbation):
 
     def footprint(self, study: Study, measure: Measure) -> float:
         if study.data.lazy:
-            raise CasewiseError(
-                "Patterns needs all rows' influence at once, so it cannot stream over Dask "
-                "chunks. Load the data, or a sample of it, first."
-            )
+            raise cannot_stream(trait(study.model, "name"), "finding patterns")
         rows, entries = study.data.n, _entries(study, measure)
         copies = 4 if self.metric == "jackknife" else 2
+        if study.formula("contamination", measure) is None:
+            # Refits give every group's array at once, and an error estimate for each.
+            copies += 3 * math.prod(study.shape(measure)) // max(entries, 1)
         require_memory(
             copies * rows * entries + 3 * min(rows, entries) ** 2,
-            f"The patterns of {measure.name!r}, with {entries:,} entries for each of {rows:,} rows,",
+            f"The patterns of {measure.name!r}, with {entries:,} entries for {rows:,} rows,",
             "Ask for those of a smaller measure, or use fewer rows or features.",
         )
         return rows * min(self.modes, entries)
@@ -76,11 +77,8 @@ class Patterns(Perturbation):
     def respond(self, study: Study, measures: Sequence[Measure]) -> Iterator[Variable]:
         for measure in measures:
             scores, shares, by_refits = self._modes(study, measure)
-            how: dict[str, Any] = {
-                "method": "refit" if by_refits else "closed_form",
-                "attrs": {"metric": self.metric},
-            }
-            answer = functools.partial(study.variable, measure, **how)
+            method, attrs = "refit" if by_refits else "closed_form", {"metric": self.metric}
+            answer = functools.partial(study.variable, measure, method=method, attrs=attrs)
             yield answer("pattern", scores, "pattern of influence on", dims=("obs", "mode"))
             yield answer(
                 "pattern_share",
@@ -92,7 +90,8 @@ class Patterns(Perturbation):
     def _modes(self, study: Study, measure: Measure) -> tuple[Array, Array, bool]:
         """The rows' scores, each sample's shares, and whether refits gave the influence."""
         pushes, by_refits = _pushes(study, measure)
-        jackknife = _Jackknife(study, measure, self.modes) if self.metric == "jackknife" else None
+        whiten = self.metric == "jackknife"
+        jackknife = _Jackknife(study, measure, pushes, self.modes) if whiten else None
         samples = study.data.y if study.grouped else np.zeros(study.data.n, int)
         modes = min(self.modes, pushes.shape[1])
         scores = np.full((len(pushes), modes), np.nan)
@@ -141,8 +140,8 @@ def _pushes(study: Study, measure: Measure) -> tuple[Array, bool]:
 class _Jackknife:
     """The metric V⁺, where V is a statistic's jackknife covariance over all rows."""
 
-    def __init__(self, study: Study, measure: Measure, modes: int) -> None:
-        self._study, self._measure, self._modes = study, measure, modes
+    def __init__(self, study: Study, measure: Measure, pushes: Array, modes: int) -> None:
+        self._study, self._measure, self._pushes, self._modes = study, measure, pushes, modes
         self._axis = _group_axis(study, measure)
         self._sif = Influences(study, Deletion(), measure)
         self.by_refits = self._sif.by_refits
@@ -178,15 +177,29 @@ class _Jackknife:
         others = np.maximum(study.sizes(study.data.y) - 1, 1)
         changes = self._sif.part(pick) / others[:, None]
         changes[:, np.isnan(changes).all(axis=0)] = 0
-        changes = changes[np.isfinite(changes).all(axis=1)]
-        if len(changes) < 2:
+        known = np.isfinite(changes).all(axis=1)
+        if known.sum() < 2:
             return changes[:0]
-        changes -= changes.mean(axis=0)
-        # Whitening would blow up an entry that moves by rounding error alone.
+        compared = known & np.isfinite(self._pushes).all(axis=1)
+        compared &= self._axis is None or study.data.y == group
         value = pick(study.value(self._measure)[None], study.data.y[:1])[0]
-        spread = np.abs(changes).max(axis=0)
-        changes[:, spread <= _ROUNDING * np.fmax(np.abs(value), spread.max())] = 0
+        noise = _is_rounding(value, changes[compared], self._pushes[compared])
+        changes = changes[known]
+        changes[:, noise] = 0
+        changes -= changes.mean(axis=0)
         return changes * math.sqrt(1 - 1 / len(changes))
+
+
+def _is_rounding(value: Array, changes: Array, pushes: Array) -> Array:
+    """The entries that move by rounding error alone, which whitening would blow up.
+
+    An entry may be tiny beside the others through its units. Then its EIF follows its changes.
+    """
+    lengths = np.linalg.norm(changes, axis=0)
+    spread = np.abs(changes).max(axis=0, initial=0.0)
+    tiny = spread <= _ROUNDING * np.fmax(np.abs(value), spread.max())
+    agreement = np.einsum("ij,ij->j", changes, pushes)
+    return tiny & (agreement < _AGREEING * lengths * np.linalg.norm(pushes, axis=0))
 
 
 def _inverse_root(root: Array) -> Array:

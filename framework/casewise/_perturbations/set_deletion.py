@@ -1,0 +1,174 @@
+"""Set deletion: what if these rows went together?"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from casewise._data import Array, Data
+from casewise._errors import CasewiseError, listed, warn
+from casewise._measures import Distance, Measure
+from casewise._perturbations import contamination
+from casewise._protocols import Perturbation, Variable
+from casewise._study import Study
+
+_STEPS = (2.0**-8, 2.0**-12, 2.0**-16)
+_TOLERANCE = 1e-6
+_GIVE_UP = 1e-2
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class SetDeletion(Perturbation):
+    """The exact effect of leaving out sets of rows, beside the sum of their single effects.
+
+    ``T_change`` is T without the set, minus T, from a refit. ``T_change_linear`` is
+    −Σ EIF/(n − k) over the set's k rows; for a model sampled group by group, n and k count
+    the row's group. Where the two differ, the rows interact.
+
+    For a distance, they are the distance to the refit, and its second-order prediction: the
+    squared length of the summed influence, so that rows which push opposite ways cancel.
+
+    For a model that takes no fractional weights, the SIF stands in for the EIF, with a warning.
+
+    Parameters
+    ----------
+    sets
+        A mapping from each set's name to its rows' labels. The names label ``subset``.
+    """
+
+    sets: Mapping[Hashable, Iterable[Any]]
+
+    name = "set_deletion"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.sets, Mapping) or not self.sets:
+            raise CasewiseError(
+                "sets must map names to row labels, as in SetDeletion({'suspects': [69, 122]})."
+            )
+        object.__setattr__(self, "sets", {k: _labels(k, rows) for k, rows in self.sets.items()})
+
+    def footprint(self, study: Study, measure: Measure) -> float:
+        return 2 * len(self.sets) * math.prod(study.shape(measure))
+
+    def respond(self, study: Study, measures: Sequence[Measure]) -> Iterator[Variable]:
+        study.require_refits("deleting a set of rows")
+        sets = [(name, _positions(study.data, name, rows)) for name, rows in self.sets.items()]
+        exact = study.map(functools.partial(_exact, measures), sets, "sets")
+        dims, coords = ("subset", ...), {"subset": list(self.sets)}
+        for measure, changes in zip(measures, zip(*exact, strict=True), strict=True):
+            linear, method = _linear(study, measure, sets)
+            answer = functools.partial(study.variable, measure, dims=dims, coords=coords)
+            yield answer("change", np.stack(changes), "set's exact change in", method="refit")
+            yield answer("change_linear", linear, "set's additive change in", method=method)
+
+
+def _labels(name: Hashable, rows: Any) -> list[Any]:
+    if hasattr(rows, "ndim") and not isinstance(rows, pd.Index | pd.Series):
+        rows = pd.Index(np.ravel(rows))
+    found = [rows] if isinstance(rows, str) or not isinstance(rows, Iterable) else list(rows)
+    if not found:
+        raise CasewiseError(f"The set {listed([name])} has no rows. Give it one label or more.")
+    if len(found) > 1 and all(isinstance(label, bool | np.bool_) for label in found):
+        raise CasewiseError(
+            f"The set {listed([name])} is a mask. Give the rows' labels, as in X.index[mask]."
+        )
+    return found
+
+
+def _positions(data: Data, name: Hashable, labels: Iterable[Any]) -> Array:
+    try:
+        return np.unique(data.locate(labels))
+    except CasewiseError as error:
+        raise CasewiseError(f"The set {listed([name])} cannot be deleted. {error}") from None
+
+
+def _exact(measures: Sequence[Measure], study: Study, named: tuple[Hashable, Array]) -> list[Array]:
+    name, rows = named
+    try:
+        if not _remaining(study, rows).all():
+            raise CasewiseError(f"It holds every row{' of a group' * study.grouped}.")
+        refit = study.refit_without(rows)
+        return [study.value(measure, refit) - study.value(measure) for measure in measures]
+    except CasewiseError as error:
+        raise CasewiseError(
+            f"There is no fit without the set {listed([name])} (row {study.data.name(rows)}). "
+            f"{error} Delete fewer rows."
+        ) from None
+
+
+def _remaining(study: Study, rows: Array) -> Array:
+    """n − k, for each row of a set."""
+    y = study.data.y[rows]
+    return study.sizes(y) - (np.bincount(y)[y] if study.grouped else len(rows))
+
+
+def _linear(
+    study: Study, measure: Measure, sets: list[tuple[Hashable, Array]]
+) -> tuple[Array, str]:
+    """Each set's additive prediction, and the method that gave it."""
+    # Single rows' distances lack the cross terms, which only a joint move can show.
+    formula = None if isinstance(measure, Distance) else study.formula("contamination", measure)
+    if formula is not None:
+        with np.errstate(all="ignore"):
+            sums = [
+                np.tensordot(-1 / _remaining(study, rows), formula(study.data.block(rows)), 1)
+                for _, rows in sets
+            ]
+        return np.stack(sums), "closed_form"
+    outcomes = study.map(functools.partial(_by_refits, measure), [s[1] for s in sets], "sets")
+    if reasons := [reason for _, reason in outcomes if reason]:
+        warn(
+            f"{measure.name}_change_linear adds up the effects of deleting each row alone, since "
+            f"there is no EIF. {reasons[0]}"
+        )
+    return np.stack([value for value, _ in outcomes]), "refit"
+
+
+def _by_refits(measure: Measure, study: Study, rows: Array) -> tuple[Array, str | None]:
+    """The additive prediction, and why the SIF had to stand in, if it did."""
+    try:
+        return _derivative(study, measure, rows), None
+    except CasewiseError as error:
+        power = 2 if isinstance(measure, Distance) else 1
+        factors = ((study.sizes(study.data.y[rows]) - 1) / _remaining(study, rows)) ** power
+        alone = [_exact([measure], study, (study.data.name(row), row))[0] for row in rows[:, None]]
+        return np.tensordot(factors, np.stack(alone), 1), str(error)
+
+
+def _derivative(study: Study, measure: Measure, rows: Array) -> Array:
+    """The slope along the straight line from the sample to the sample without the set.
+
+    That line is F − t Σ (δ − F)/(n − k), so four refits serve a set of any size.
+    """
+    samples = study.data.y if study.grouped else np.zeros(study.data.n, int)
+    shares = np.zeros(study.data.n)
+    shares[rows] = 1 / _remaining(study, rows)
+    direction = np.bincount(samples, shares)[samples]
+    direction[rows] = -1
+    nodes, cubic, quadratic = contamination._CENTRAL
+    value, best, least = study.value(measure), np.array(np.nan), math.inf
+    for step in np.divide(_STEPS, np.abs(direction).max()):
+        refits = [(study.refit(1 + t * direction), t) for t in step * np.array(nodes)]
+        quotients = np.stack([contamination._quotient(study, measure, *r) for r in refits], -1)
+        estimate, doubt = quotients @ cubic, quotients @ np.subtract(cubic, quadratic)
+        rounding = _ROUNDING / step * (_ROUNDING / step if isinstance(measure, Distance) else value)
+        excess = max(_largest(doubt) - _largest(rounding), 0.0)
+        error = excess and excess / max(_largest(estimate), excess)
+        if error < least:
+            best, least = estimate, error
+        if least <= _TOLERANCE:
+            break
+    if least > _GIVE_UP:
+        raise CasewiseError("The measure has no steady derivative in the weights.")
+    return best
+
+
+def _largest(values: Array | float) -> float:
+    return float(np.max(np.abs(values), initial=0.0, where=np.isfinite(values)))

@@ -1,0 +1,114 @@
+"""Hayashi and Tanaka's Figure 1: each row's influence on each group's mean score."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from casewise import CasewiseError, plotting
+from casewise.protocol import Array, Plot, listed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_RESPONSES = ("mean_score_eif", "mean_score_sif")
+_MOST_BANDS = 12
+_BAND = 0.8
+_TICK_LETTERS = 50
+
+
+def mean_scores(
+    result: xr.Dataset,
+    ax: Axes,
+    *,
+    group: Hashable | None = None,
+    own: bool = True,
+    variable: str | None = None,
+    labels: int | Iterable[Hashable] | None = None,
+) -> None:
+    """A band for each group's mean score, holding an index plot of the rows' influence on it.
+
+    `group` keeps only the rows of that group. Without `own`, each row's influence on its own
+    group is left out. `variable` is "mean_score_eif" or "mean_score_sif"; by default the first
+    that the result has.
+    """
+    name = _response(result, variable)
+    rows = plotting.rows_to_draw(result, [name], labels=labels)
+    if group is not None:
+        chosen = rows["target"] == plotting.select(rows["group"], group=group)
+        rows = rows.isel(obs=chosen.to_numpy())
+    member = pd.Index(rows["group"].to_numpy()).get_indexer(rows["target"].to_numpy())
+    values = rows[name].to_numpy()
+    other = member[:, None] != np.arange(values.shape[1])
+    harm = np.where(other & ~np.isnan(values), -values, -np.inf)
+    bands = np.sort(np.argsort(-harm.max(axis=0, initial=-np.inf), kind="stable")[:_MOST_BANDS])
+    y, harm = np.where(other | own, values, np.nan)[:, bands], harm[:, bands]
+    # Within a band the rows go by group, and then in their own order.
+    place = (np.argsort(np.argsort(member, kind="stable")) + 0.5) / len(member) - 0.5
+    x = np.arange(len(bands)) + _BAND * place[:, None]
+
+    _frame(ax, rows["group"].to_numpy(), bands, name)
+    worst = np.arange(len(member)), harm.argmax(axis=1)
+    plotting.scatter(ax, _points(rows, worst[1], len(bands)), x.ravel(), y.ravel())
+    plotting.compress(ax, y=y.ravel())
+    ax.set_xlim(-0.5, len(bands) - 0.5)
+    plotting.label_rows(ax, rows, x[worst], y[worst], labels, by=harm[worst])
+
+
+def _points(rows: xr.Dataset, worst: Array, bands: int) -> xr.Dataset:
+    """Each row once a band. A flagged row is marked only where it does most harm."""
+    points = rows[[name for name in ("status", "flagged") if name in rows]]
+    points = points.isel(obs=np.repeat(np.arange(len(worst)), bands))
+    if "flagged" in points:
+        points["flagged"] &= (worst[:, None] == np.arange(bands)).ravel()
+    return points.assign_coords(group=rows["group"])
+
+
+def _frame(ax: Axes, groups: Array, bands: Array, name: str) -> None:
+    names = [plotting.as_typed(group) for group in groups[bands]]
+    ax.set_xticks(range(len(bands)), names)
+    if len(bands) * max(map(len, names)) > _TICK_LETTERS:
+        # Slanted names would run into the legend, so they take turns on two lines.
+        cut = [_ends(str(group), _TICK_LETTERS // len(bands)) for group in groups[bands]]
+        turns = ["\n" * (at % 2) + plotting.as_typed(text) for at, text in enumerate(cut)]
+        ax.set_xticks(range(len(bands)), turns, fontsize="x-small")
+    some = f" (the {len(bands)} most harmed)" * (len(bands) < len(groups))
+    ax.set(xlabel=f"group affected{some}", ylabel=f"{name[-3:].upper()} on the group's mean score")
+    for band in range(1, len(bands), 2):
+        ax.axvspan(band - 0.5, band + 0.5, color="0.5", alpha=0.08, linewidth=0, zorder=0)
+    ax.axhline(0, color="0.5", linewidth=0.6, zorder=1)
+
+
+def _ends(text: str, letters: int) -> str:
+    """Long names often differ only at one end, so keep both."""
+    return text if len(text) <= 2 * letters + 1 else f"{text[:letters]}…{text[-letters:]}"
+
+
+def _response(result: xr.Dataset, variable: str | None) -> str:
+    known = [name for name in _RESPONSES if name in result]
+    if variable is not None and variable not in known:
+        raise CasewiseError(f"variable must be one of {listed(known)}, not {variable!r}.")
+    return variable or known[0]
+
+
+def _objection(result: xr.Dataset) -> str | None:
+    if any(name in result for name in _RESPONSES):
+        return None
+    return "It draws the SIF or EIF of 'mean_score', a measure of the models 'msm' and 'clafic'."
+
+
+PLOTS = [
+    Plot(
+        "mean_scores",
+        mean_scores,
+        title="Which rows help or harm each group",
+        caption="Each band shows every row's influence on how well one group is told from the "
+        "rest. A row far below zero in another group's band makes that group harder to "
+        "recognise: it may be mislabelled, or the two groups may overlap there.",
+        objection=_objection,
+    )
+]
