@@ -106,10 +106,10 @@ PLOTS = [
     Plot(
         "biplot",
         biplot,
-        title="Where the influential rows lie",
-        caption="The rows along the directions that best separate the groups; a larger point "
-        "has more influence. Influential rows tend to lie on the edge of their group, but not "
-        "every row on the edge is influential.",
+        title="The rows along the discriminants",
+        caption="These are the directions that best separate the groups, or the levels of the "
+        "response. Where points differ in size, the larger have more influence: they tend to "
+        "lie on the edge of their group, but not every row on the edge is influential.",
         objection=_biplot_objection,
     ),
     Plot(
@@ -117,8 +117,8 @@ PLOTS = [
         mahalanobis,
         title="Influence against outlyingness",
         caption="Further right is more unusual, and higher is more influential. A row at the "
-        "lower right is a harmless outlier; one at the upper left matters, though a check for "
-        "outliers would miss it.",
+        "lower right is an outlier with little influence; one at the upper left matters, though "
+        "a check for outliers would miss it.",
         objection=_mahalanobis_objection,
     ),
 ]

@@ -42,12 +42,13 @@ def draw(
         ax.vlines(x, 0, y, color="0.6", alpha=0.4, linewidth=0.6, zorder=1)
     scatter(ax, rows, x, y)
     cutoff = rows[name].attrs.get("cutoff", math.nan)
+    # The headline is larger for more influence, even where it can be negative.
+    signed = name != "influence" and (y < 0).any()
     if math.isfinite(cutoff):
-        limit(ax, f"cut-off, {cutoff:.3g}", y=[cutoff, -cutoff] if (y < 0).any() else cutoff)
+        limit(ax, f"cut-off, {cutoff:.3g}", y=[cutoff, -cutoff] if signed else cutoff)
     compress(ax, y=y)
-    y = _with_essential(ax, rows, x, y)
-    notable = np.where(np.isnan(values), np.inf, np.abs(y))
-    label_rows(ax, rows, x, y, labels, by=notable)
+    notable = np.where(np.isnan(y), np.inf, np.abs(y) if signed else y)
+    label_rows(ax, rows, x, _with_essential(ax, rows, x, y), labels, by=notable)
 
 
 def _headline_text(variable: xr.DataArray) -> str | None:

@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
+from matplotlib.quiver import Quiver
 from matplotlib.text import Annotation, Text
 
 from casewise._data import Array
@@ -21,6 +22,7 @@ from casewise._data import Array
 _GAPS = np.array([1.5, 9, 16, 25, 36, 50])
 _ANGLES = np.radians([0, 180, 90, 270, 45, 135, 315, 225, *np.arange(22.5, 360, 45)])
 _PAD = 1.0
+_DOTS_A_STROKE = 40
 _COST_OF_COVERING = 26.0
 _COST_OF_CROSSING = 60.0
 
@@ -83,14 +85,28 @@ def _extent(artist: Artist, renderer: Any) -> Array:
 
 
 def _marks(ax: Axes, point: float) -> tuple[Array, Array]:
-    """The centres and radii of all points, in pixels."""
-    centres, radii = [np.empty((0, 2))], [np.empty(0)]
+    """The centres and radii, in pixels, of all points, and of dots along straight strokes."""
+    starts, ends = _strokes(ax)
+    along = np.linspace(0, 1, _DOTS_A_STROKE)[:, None, None]
+    centres = [(starts + along * (ends - starts)).reshape(-1, 2)]
+    radii = [np.full(len(centres[0]), point / 2)]
     for dots in ax.collections:
         offsets: Array = np.ma.filled(dots.get_offsets(), np.nan)
         if isinstance(dots, PathCollection) and len(offsets):
             centres.append(dots.get_offset_transform().transform(offsets))
             radii.append(np.resize(np.sqrt(dots.get_sizes()) * 0.6 * point, len(offsets)))
     return np.concatenate(centres), np.concatenate(radii)
+
+
+def _strokes(ax: Axes) -> Array:
+    """The starts and the ends, in pixels, of straight lines and of arrows drawn in data units."""
+    straight = [line for line in ax.lines if len(np.asarray(line.get_xdata())) == 2]
+    strokes = [line.get_transform().transform(line.get_xydata())[:, None] for line in straight]
+    for arrows in ax.collections:
+        if isinstance(arrows, Quiver) and arrows.scale_units == "xy" and arrows.scale:
+            heads = arrows.XY + np.column_stack([arrows.U, arrows.V]) / arrows.scale
+            strokes.append(np.stack([ax.transData.transform(end) for end in (arrows.XY, heads)]))
+    return np.concatenate([np.empty((2, 0, 2)), *strokes], axis=1)
 
 
 def _settle(

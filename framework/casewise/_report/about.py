@@ -8,13 +8,16 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from casewise._plots.wording import shown
 from casewise._registry import registry
 from casewise._report.digest import Digest
 from casewise._report.phrases import counted, entry, number
 
+_ROUNDING = 1e-15
 _MOST_LISTED = 40
-_MOST_ENTRIES = 12
+_MOST_ENTRIES = 6
 _MOST_WARNINGS = 100
 _LONGEST_WARNING = 2000
 
@@ -24,7 +27,7 @@ def model_title(digest: Digest) -> str:
     name = digest.rows.attrs["model"]
     model = registry().parts["models"].get(name)
     first = inspect.cleandoc(model.__doc__ or "").partition("\n")[0] if model else ""
-    return shown(re.split(r"[,:(]|\.$", first)[0].strip() or name)
+    return shown(re.split(r"[,:(]|\.$", first)[0].strip() or f"The model {name}")
 
 
 def subject(digest: Digest) -> str:
@@ -33,7 +36,8 @@ def subject(digest: Digest) -> str:
     sizes = [counted(attrs["rows_used"], "row")]
     if "feature" in digest.rows.dims:
         sizes.append(counted(digest.rows.sizes["feature"], "feature"))
-    return "; ".join(filter(None, [", ".join(sizes), shown(attrs["model_summary"], 400)]))
+    text = "; ".join(filter(None, [", ".join(sizes), shown(attrs["model_summary"], 400)]))
+    return text if text.endswith((".", "…")) else f"{text}."
 
 
 def warnings(digest: Digest) -> list[str]:
@@ -75,7 +79,7 @@ def _rule(digest: Digest) -> list[str]:
 
 def _call(part: Mapping[str, Any]) -> str:
     options = [
-        f"{name}={shown(json.dumps(value, ensure_ascii=False), 120)}"
+        f"{name}={shown(json.dumps(value, ensure_ascii=False), 600)}"
         for name, value in part["options"].items()
         if value is not None
     ]
@@ -104,9 +108,11 @@ def _values(digest: Digest) -> list[str]:
             and variable.size <= _MOST_ENTRIES
         ):
             places = [entry(variable, at) for at in range(variable.size)]
+            flat = variable.to_numpy().ravel()
+            flat = np.where(abs(flat) < _ROUNDING * np.nan_to_num(abs(flat)).max(), 0.0, flat)
             values = [
                 number(value, 6) + (f" ({place})" if place else "")
-                for value, place in zip(variable.to_numpy().ravel(), places, strict=True)
+                for value, place in zip(flat, places, strict=True)
             ]
             lines.append(f"{digest.long_name(measure['name'])}: {'; '.join(values)}")
     return lines

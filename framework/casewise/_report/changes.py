@@ -21,6 +21,8 @@ from casewise._report.phrases import (
 _ROWS = 3
 _ENTRIES = 4
 _SLIGHT = 1e-3
+# An entry that moves by this share of the leading one's move is not worth a line.
+_NEGLIGIBLE = 5e-3
 _LESS_WEIGHT = 0.1
 
 
@@ -74,9 +76,12 @@ def shifts(
     before, change = variable.to_numpy().ravel(), change.reshape(len(change), -1)
     # Against its own size alone, an entry that happens to be near zero would always lead.
     scale = np.abs(before) + np.abs(np.nan_to_num(before)).mean()
-    moved = np.nan_to_num(np.fmax.reduce(np.abs(change)) / np.where(scale > 0, scale, 1), nan=-1)
-    for at in np.argsort(-moved, kind="stable")[:_ENTRIES]:
-        if moved[at] >= 0:
+    moved = np.nan_to_num(np.abs(change) / np.where(scale > 0, scale, 1), nan=-1)
+    most = moved.max(axis=0)
+    # The first case is the one put into words, so its leading entry comes first.
+    order = dict.fromkeys([np.argmax(moved[0]), *np.argsort(-most, kind="stable")[:_ENTRIES]])
+    for at in list(order)[:_ENTRIES]:
+        if most[at] > _NEGLIGIBLE * max(most.max(), 0):
             name, where = digest.long_name(measure), entry(variable, int(at))
             yield Shift(name, where, before[at], before[at] + change[:, at], distance, exact)
 
@@ -164,4 +169,4 @@ def _slight(found: list[Shift]) -> str:
         (np.abs(shift.after - shift.before) < _SLIGHT * abs(shift.before)).all() for shift in values
     ):
         return ""
-    return f"That is slight: no value in the table below moves by as much as {percent(_SLIGHT)}."
+    return f"No fitted value in the table below moves by as much as {percent(_SLIGHT)}."

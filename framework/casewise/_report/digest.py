@@ -105,6 +105,12 @@ class Digest:
         usable = (self.rows["status"].to_numpy() != ESSENTIAL) & np.isfinite(self.size)
         return self.order[usable[self.order]]
 
+    @property
+    def alarms(self) -> list[str]:
+        """The boolean variables, named ``…_flagged``, by which plugins mark rows of their own."""
+        marks = [str(n) for n, v in self.rows.items() if v.dims == ("obs",) and v.dtype == bool]
+        return [name for name in marks if name.endswith("_flagged")]
+
     def marked(self, name: str) -> Array:
         """The positions where a boolean variable holds, in `order`."""
         if name not in self.rows:
@@ -115,7 +121,7 @@ class Digest:
         """One row's label."""
         return shown(row_names(self.rows).to_numpy()[at], _LONGEST_NAME)
 
-    def named(self, positions: Sequence[int] | Array, count: int = 0, most: int = 5) -> str:
+    def named(self, positions: Sequence[int] | Array, count: int = 0, most: int = 6) -> str:
         """Such as "rows 3, 9 and 40 more", where `count` is how many there are in all."""
         count = int(max(count, len(positions)))
         # “And 2 more” would save nothing.

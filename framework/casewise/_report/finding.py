@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from casewise._data import Array
+from casewise._plots.wording import shown
 from casewise._report.digest import Digest, Section
 from casewise._report.phrases import counted, joined, number, opened, percent
 from casewise._result import ESSENTIAL, MISSING
@@ -28,7 +29,7 @@ def opening(digest: Digest, answers: list[Section]) -> Section:
         _screened(digest),
         _chance(digest),
         *leads,
-        *_other_marks(digest),
+        _alarms(digest),
         _left_out(digest),
     ]
     return Section(verdict, paragraphs=[text.strip() for text in paragraphs if text])
@@ -77,11 +78,11 @@ def _leader(digest: Digest) -> str:
     text = f"{opened(digest.named([first]))} scores {number(digest.size[first], 3)}"
     against = []
     if math.isfinite(cutoff := _cutoff(digest)):
-        against.append(f"a cut-off of {number(cutoff, 3)}")
+        against.append(f"the cut-off is {number(cutoff, 3)}")
     # A sample holds more than its share of extreme rows, which would shift the median.
     if digest.whole:
-        against.append(f"{number(np.median(digest.size[digest.leaders]), 3)} for a typical row")
-    return f"{text}, against {joined(against)}." if against else f"{text}."
+        against.append(f"a typical row scores {number(np.median(digest.size[digest.leaders]), 3)}")
+    return f"{text}; {', and '.join(against)}." if against else f"{text}."
 
 
 def _runners_up(digest: Digest) -> str:
@@ -103,10 +104,9 @@ def _screened(digest: Digest) -> str:
         return ""
     who = opened(digest.named(others)) if digest.whole else "Some rows"
     verb = "is" if len(others) == 1 and digest.whole else "are"
-    return (
-        f"{who} {verb} below the cut-off, but flagged by another of the model’s checks: "
-        "the flagging rule is at the end of this page."
-    )
+    grounds = digest.rows["flagged"].attrs.get("also")
+    why = f", on {shown(grounds, 400)}" if grounds else ": see the flagging rule at the end"
+    return f"{who} {verb} below the cut-off, but flagged by a further check{why}."
 
 
 def _by_size(digest: Digest) -> Array:
@@ -127,16 +127,14 @@ def _chance(digest: Digest) -> str:
     )
 
 
-def _other_marks(digest: Digest) -> list[str]:
+def _alarms(digest: Digest) -> str:
     """A sentence on each further alarm that a plugin has added."""
-    sentences = []
-    for key, variable in digest.rows.items():
-        name = str(key)
-        if name.endswith("_flagged") and variable.dims == ("obs",) and variable.dtype == bool:
-            count = digest.tally[name]
-            who = digest.named(digest.marked(name), count) if count else "no row"
-            sentences.append(f"The alarm “{digest.long_name(name)}” is raised by {who}.")
-    return [" ".join(sentences)]
+    return " ".join(
+        f"The alarm “{digest.long_name(name)}” is raised by "
+        f"{digest.named(digest.marked(name), digest.tally[name])}."
+        for name in digest.alarms
+        if digest.tally[name]
+    )
 
 
 def _left_out(digest: Digest) -> str:

@@ -14,9 +14,10 @@ from casewise._data import Array
 from casewise._plots.wording import shown
 from casewise._report.changes import Shift, compared, shifts, story
 from casewise._report.digest import Cell, Digest, Section
-from casewise._report.phrases import counted, entry, number, titled
+from casewise._report.phrases import counted, entry, joined, number, titled
 
 _MOST_SETS = 6
+_MOST_MEMBERS = 10
 _MOST_POINTS = 10
 _ROWS = 3
 _MOST_NAMED = 100
@@ -41,13 +42,24 @@ def _sets(digest: Digest) -> Iterator[Section]:
         for shift in shifts(digest, name, changes[name][chosen], distance=distance)
     ]
     first = shown(names[chosen[0]], 60)
-    lead = story(f"Without the set “{first}”", found)
+    lead = story(f"Without the set “{first}”{_members(digest, names[chosen[0]])}", found)
+    lead = lead or "Leaving out the sets of rows changes none of the measures."
     cases = [Cell(f"without {shown(name, 40)}") for name in names[chosen]]
     note = "Each column is the exact result without all the rows of that set."
     if len(names) > len(chosen):
         note += f" These are the {len(chosen)} of {len(names):,} sets that change most."
     table = compared("What changes without whole sets of rows", lead, cases, found, note)
     yield replace(table, paragraphs=[_additive(digest, chosen[0], first)])
+
+
+def _members(digest: Digest, subset: object) -> str:
+    """Such as " (69 and 122)", if the set is short enough to spell out."""
+    for asked in digest.recorded("perturbations"):
+        if asked["name"] == "set_deletion":
+            rows = asked["options"]["sets"].get(str(subset))
+            if isinstance(rows, list) and len(rows) <= _MOST_MEMBERS:
+                return f" ({joined([shown(row, 60) for row in rows])})"
+    return ""
 
 
 def _additive(digest: Digest, subset: int, label: str) -> str:

@@ -13,10 +13,9 @@ from casewise._report.digest import Cell, Digest, Section
 from casewise._report.phrases import aligned, counted, entry
 from casewise._result import ESSENTIAL
 
-_FEWEST_ROWS, _MOST_ROWS = 15, 50
-# As many as fit across a printed page.
+_FEWEST_ROWS, _MOST_ROWS, _MOST_FURTHER = 15, 50, 10
+# As many measures as fit across a printed page.
 _MOST_COLUMNS = 7
-_MOST_ENTRIES = 3
 
 _TERMS = {
     "sample influence": "Sample influence (SIF) is the exact effect of having the row in the data, "
@@ -32,23 +31,29 @@ def section(digest: Digest) -> Section | None:
     """Every flagged row, up to fifty, and enough others to compare them with."""
     if digest.ranked_by is None:
         return None
-    chosen = digest.order[: min(max(digest.tally["flagged"] + 5, _FEWEST_ROWS), _MOST_ROWS)]
-    numeric = [_ranking(digest, chosen), *_measures(digest, chosen)]
-    columns = [*_identity(digest, chosen), *numeric[:_MOST_COLUMNS]]
+    count = min(max(digest.tally["flagged"] + 5, _FEWEST_ROWS), _MOST_ROWS)
+    further = digest.order[count:][_alarmed(digest)[digest.order[count:]]][:_MOST_FURTHER]
+    chosen = np.append(digest.order[:count], further)
+    columns = [*_identity(digest, chosen), _ranking(digest, chosen), *_measures(digest, chosen)]
     rows = counted(digest.complete, "row")
-    scope = (
-        f"All {rows}" if len(chosen) == digest.complete else f"The first {len(chosen)} of {rows}"
-    )
-    scope += ", the flagged ones first." if digest.tally["flagged"] else "."
+    scope = f"All {rows}" if count >= digest.complete else f"The top {count} of {rows}"
+    scope += ", the flagged ones first" if digest.tally["flagged"] else ""
+    scope += f", and {len(further)} more with an alarm." if len(further) else "."
     header, cells = zip(*columns, strict=True)
     key = [text for term, text in _TERMS.items() if any(term in cell.text for cell in header)]
     body = list(zip(*cells, strict=True))
     return Section("The leading rows", "", [scope], header, body, " ".join(key))
 
 
+def _alarmed(digest: Digest) -> Array:
+    marks = [digest.rows[name].to_numpy() for name in digest.alarms]
+    return np.any(marks, axis=0) if marks else np.zeros(len(digest.order), dtype=bool)
+
+
 def _identity(digest: Digest, chosen: Array) -> Iterator[Column]:
     rows = digest.rows
-    notes = np.where(np.isin(chosen, digest.marked("flagged")), "flagged", "")
+    notes = np.where(_alarmed(digest)[chosen], "alarm", "")
+    notes = np.where(np.isin(chosen, digest.marked("flagged")), "flagged", notes)
     notes = np.where(rows["status"].to_numpy()[chosen] == ESSENTIAL, "essential", notes)
     # Labels sort as the data has them ordered, which is right for numbers and dates too.
     labels = rows["label" if "label" in rows.coords else "obs"].to_numpy()[chosen]
@@ -86,21 +91,19 @@ def _ranking(digest: Digest, chosen: Array) -> Column:
 
 
 def _measures(digest: Digest, chosen: Array) -> Iterator[Column]:
-    """Variables with one number a row, then those with a few; not repeats of the ranking."""
-    numeric = {
-        str(name): variable
-        for name, variable in digest.rows.items()
-        if "obs" in variable.dims and variable.dtype.kind == "f"
-    }
-    for name, variable in sorted(numeric.items(), key=lambda item: item[1].size):
-        values = variable.to_numpy().reshape(len(variable), -1)
-        if values.shape[1] > _MOST_ENTRIES or np.array_equal(values.T, [digest.size], True):
+    """Variables with one number a row, then responses with a few, as long as there is room."""
+    rows, room = digest.rows, _MOST_COLUMNS
+    numeric = [str(n) for n, v in rows.items() if "obs" in v.dims and v.dtype.kind == "f"]
+    for name in sorted(numeric, key=lambda name: rows[name].size):
+        values = rows[name].to_numpy().reshape(rows.sizes["obs"], -1)
+        if values.shape[1] > room or np.array_equal(values.T, [digest.size], equal_nan=True):
             continue
-        if values.shape[1] > 1 and not name.endswith(("_sif", "_slope")):
-            continue
-        for at, column in enumerate(values[chosen].T):
-            where = entry(variable[0], at)
-            yield Cell(digest.long_name(name), where or name), _numbers(column)
+        first_order = name.endswith("_eif") and f"{name.removesuffix('_eif')}_sif" not in rows
+        if rows[name].ndim == 1 or first_order or name.endswith(("_sif", "_slope")):
+            room -= values.shape[1]
+            for at, column in enumerate(values[chosen].T):
+                title, note = digest.long_name(name), entry(rows[name][0], at) or name
+                yield Cell(title, "" if note == title else note), _numbers(column)
 
 
 def _numbers(values: Array) -> list[Cell]:

@@ -52,7 +52,7 @@ def test_the_page_has_its_parts_in_order(wine, read):
     page = read(wine)
     parts = [
         "1 of the 178 rows stands out: row 122.",
-        "Row 122 scores 61.4, against a cut-off of 43.8",
+        "Row 122 scores 61.4; the cut-off is 43.8",
         "would go from 9.082 to 9.907 (+9.1%)",
         "Influential does not mean wrong",
         "The leading rows",
@@ -140,7 +140,7 @@ def test_a_selection_of_rows_keeps_the_size_of_the_sample(wine, read, plots):
 def test_sets(read, plots):
     sets = cw.SetDeletion({"mild": [1, 2], "<b>": [69, 122]})
     page = read(diagnosed(perturbations=[sets]))
-    assert "Without the set “<b>”" in page.text
+    assert "Without the set “<b>” (69 and 122)" in page.text
     assert "ranked" not in page.text
     expected = [eigenvalues_without(rows)[0] for rows in ([69, 122], [1, 2])]
     assert [value(cell) for cell in page.tables[0][1][2:]] == pytest.approx(expected, abs=5e-3)
@@ -199,6 +199,14 @@ def test_moves(read, plots):
 def test_a_row_flagged_below_the_cut_off_is_explained(wine, read, plots):
     flagged = wine.flagged.copy(data=wine.obs.isin([70, 122]))
     assert "Row 70 is below the cut-off, but flagged" in read(wine.assign(flagged=flagged)).text
+
+
+def test_rows_that_raise_a_plugins_alarm_are_named_and_listed(wine, read, plots):
+    quiet = int(wine.influence.idxmin())
+    alarm = xr.Variable("obs", wine.obs.isin([quiet, 69]).values, {"long_name": "row is odd"})
+    page = read(wine.assign(odd_flagged=alarm))
+    assert f"The alarm “row is odd” is raised by rows 69 and {quiet}." in page.text
+    assert [page.tables[1][at][0] for at in (2, -1)] == [["69", "alarm"], [str(quiet), "alarm"]]
 
 
 def test_fresh_loaded_and_lazy_results_give_the_same_page_whatever_the_style(wine, tmp_path):
