@@ -9,12 +9,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from casewise._errors import CasewiseError, unknown
+from casewise._measures import ClosedForm
 from casewise._options import require_whole
 from casewise.testing import _catalogue
 from casewise.testing._cases import Mismatch, shown
 from casewise.testing._catalogue import Rule
 from casewise.testing._coverage import Coverage
-from casewise.testing._running import EXAMPLES, Check, Outcome, Search, explained, quiet
+from casewise.testing._running import EXAMPLES, Check, Outcome, quiet
+from casewise.testing._search import Search, explained, require_refusals
 from casewise.testing._settings import Setting
 from casewise.testing._subjects import Subject, name_of, subjects
 
@@ -117,7 +119,7 @@ def succeeded(outcomes: Sequence[Outcome]) -> bool:
 
 def summary(outcomes: Sequence[Outcome]) -> str:
     """The counts, in one line."""
-    statuses = [outcome.status for outcome in outcomes]
+    statuses: list[str] = [outcome.status for outcome in outcomes]
     passed, failed, skipped = map(statuses.count, ("passed", "failed", "skipped"))
     counts = f"{passed} passed, {failed} failed, {skipped} skipped."
     return counts if passed or failed else f"{counts} Nothing was checked."
@@ -154,21 +156,18 @@ class _Lister:
         for part in self.subject.perturbations:
             listing = functools.partial(self._of_perturbation, coverage, part)
             yield from _guarded(name_of(part), listing)
-        for form in self.subject.closed_forms:
+        for form in coverage.forms():
             label = f"{form.model}, {form.perturbation} of {form.measure}"
             yield from _guarded(label, functools.partial(self._of_form, coverage, form, label))
 
     def _of_model(self, coverage: Coverage, name: str) -> Iterator[Check]:
         settings = coverage.of_model(name)
-        label = f"{name} with {self.subject.name}" if self._extends(name) else name
+        extending = self.subject.name and coverage.is_foreign(name)
+        label = f"{name} with {self.subject.name}" if extending else name
         for rule in _catalogue.OF_MODELS:
             yield self._check(rule, label, settings)
         for measure, alone in coverage.leave_one_out(name).items():
             yield self._check(_catalogue.CLOSED_FORM, f"{name}, leave-one-out {measure}", alone)
-
-    def _extends(self, model: str) -> bool:
-        subject = self.subject
-        return bool(subject.name and subject.measures) and model not in map(name_of, subject.models)
 
     def _of_perturbation(self, coverage: Coverage, part: Any) -> Iterator[Check]:
         settings = coverage.of_perturbation(part)
@@ -177,12 +176,14 @@ class _Lister:
         for rule in _catalogue.OF_PERTURBATIONS:
             yield self._check(rule, name_of(part), settings)
 
-    def _of_form(self, coverage: Coverage, form: Any, label: str) -> Iterator[Check]:
+    def _of_form(self, coverage: Coverage, form: ClosedForm, label: str) -> Iterator[Check]:
         yield self._check(_catalogue.CLOSED_FORM, label, coverage.of_form(form))
 
     def _check(self, rule: Rule, label: str, settings: list[Setting]) -> Check:
         narrowed = [(setting, rule.narrowed(setting)) for setting in settings]
         usable = [found for _, found in narrowed if isinstance(found, Setting)]
+        if not settings:
+            return Check(rule.name, label, "there is no measure")
         if not usable:
             reasons = dict.fromkeys(str(found) for _, found in narrowed)
             return Check(rule.name, label, "; ".join(reasons))
@@ -192,12 +193,11 @@ class _Lister:
             if rule.name in setting.sample.exempt
         ]
 
-        def work() -> tuple[str | None, str]:
-            search = Search(rule.holds, self.examples, self.seed, rule.dress)
+        def work() -> tuple[bool, str]:
             if rule is _catalogue.FITS:
-                search.refusals(usable)
-            objection, note = search.over(usable)
-            return objection, "; ".join([note, *exempt])
+                require_refusals(usable)
+            applied, note = Search(rule.holds, self.examples, self.seed, rule.dress).over(usable)
+            return applied, "; ".join([note, *exempt])
 
         return Check(rule.name, label, None, work, self.subject.known)
 
@@ -212,7 +212,7 @@ def _guarded(label: str, listing: Callable[[], Iterable[Check]]) -> list[Check]:
 
 
 def _failing(label: str, error: Mismatch) -> Check:
-    def work() -> tuple[str | None, str]:
+    def work() -> tuple[bool, str]:
         raise error
 
     return Check("loads", label, None, work)

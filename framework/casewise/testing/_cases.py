@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from casewise._api import diagnose
+from casewise._data import Data
 from casewise._errors import CasewiseError
 from casewise._inputs import prepare
 from casewise._measures import Measure
@@ -33,7 +34,17 @@ class Unusable(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """What a check is given. `seed` also fixes the check's own choices, such as weights."""
+    """What a check is given.
+
+    Attributes
+    ----------
+    seed
+        That of the table. It also fixes the check's own choices, such as weights.
+    further
+        Perturbations that are not the model's defaults, but have closed forms.
+    plain
+        Where the table was given awkward labels, the case as it was before.
+    """
 
     model: Model
     measures: tuple[Measure, ...]
@@ -43,6 +54,8 @@ class Case:
     shape: Shape
     seed: int
     accuracy: float
+    further: tuple[Perturbation, ...] = ()
+    plain: Case | None = None
 
     def rng(self) -> np.random.Generator:
         """A new generator, the same each time."""
@@ -52,14 +65,14 @@ class Case:
         """The usual tolerance, or the accuracy declared for the fit."""
         return max(usual, self.accuracy)
 
-    def fitted(self, method: str = "auto") -> Study:
-        """A new study of the table."""
-        return Study(self.model, prepare(self.model, self.X, self.y, None, "drop").data, method)
+    def data(self) -> Data:
+        """The table as a model sees it."""
+        return prepare(self.model, self.X, self.y, None, "drop").data
 
     @functools.cached_property
     def study(self) -> Study:
         """The study of the table, shared by the steps of one check."""
-        return self.fitted()
+        return Study(self.model, self.data())
 
     def diagnose(self, **changes: Any) -> xr.Dataset:
         """The result, as a user gets it. `changes` are arguments of `casewise.diagnose`."""

@@ -13,7 +13,8 @@ from casewise._protocols import trait
 from casewise._registry import registry
 from casewise.testing import _fit_checks, _influence_checks, _result_checks, _storage_check
 from casewise.testing._cases import Case
-from casewise.testing._running import Property
+from casewise.testing._samples import Table
+from casewise.testing._search import Property
 from casewise.testing._settings import Setting
 from casewise.testing._subjects import name_of
 
@@ -71,8 +72,10 @@ def _in_memory(setting: Setting) -> str | None:
 def _awkward(case: Case) -> Any:
     from casewise.testing.strategies import relabelled
 
-    tables = relabelled(case.X, case.y)
-    return tables.map(lambda table: dataclasses.replace(case, X=table[0], y=table[1]))
+    def dressed(table: Table) -> Case:
+        return dataclasses.replace(case, X=table[0], y=table[1], plain=case)
+
+    return relabelled(*_storage_check.with_gap(case.X, case.y)).map(dressed)
 
 
 def _perturbed(measure: Measure) -> bool:
@@ -106,6 +109,5 @@ OF_MODELS = (
     Rule(_result_checks.streaming, objection=_in_memory),
     NETCDF,
 )
-# A perturbation's options may name rows or groups, so their labels are left as they are.
-OF_PERTURBATIONS = (*OF_RESULTS, Rule(_storage_check.netcdf))
+OF_PERTURBATIONS = (*OF_RESULTS, NETCDF)
 NAMES = ("loads", *(rule.name for rule in (*OF_MODELS, CLOSED_FORM)))

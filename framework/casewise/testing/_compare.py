@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -96,7 +96,7 @@ def same_results(
     case: Case,
     *,
     advice: str | None = None,
-    ignore: Iterable[str] = (),
+    ignore: Collection[Hashable] = (),
 ) -> None:
     """Raise `Mismatch` unless two results agree, variable by variable."""
     names = [str(name) for name in expected.data_vars if name not in ignore]
@@ -111,7 +111,7 @@ def same_results(
         tolerance = case.tolerance(_tolerance(name, expected, actual, measures))
         floor = _floor(name, expected, measures)
         if name not in measures and is_direction(name) and right.shape == given.shape:
-            right, given, floor = oriented(name, expected, actual, floor)
+            given, floor = oriented(name, expected, actual, floor, case), 0.0
         agree(f"{context}, {name}", right, given, tolerance, case, floor=floor, advice=advice)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from casewise import _request
@@ -12,7 +13,7 @@ from casewise._errors import CasewiseError
 from casewise._measures import ClosedForm, Measure, PerRow
 from casewise._protocols import Model, Perturbation, trait
 from casewise._registry import registry
-from casewise.testing._cases import takes
+from casewise.testing._cases import shown, takes
 from casewise.testing._moments import Moments
 from casewise.testing._samples import Sample
 from casewise.testing._settings import Setting
@@ -24,65 +25,82 @@ class Coverage:
 
     def __init__(self, subject: Subject) -> None:
         self._subject = subject
-        given = [Sample(model) for model in subject.models if not isinstance(model, type)]
-        declared = [(sample, _model(sample.model)) for sample in subject.samples]
-        named = {name_of(model) for _, model in declared}
+        self._declared = [_resolved(sample) for sample in subject.samples]
         # A sample that describes the data for a model takes the place of the bare model.
-        bare = [(s, s.model) for s in given if name_of(s.model) not in named]
-        self._declared = declared + bare
+        named = {name_of(sample.model) for sample in self._declared}
+        given = [model for model in subject.models if not isinstance(model, type)]
+        self._declared += [Sample(model) for model in given if name_of(model) not in named]
         self._settings = functools.cache(self._settings_of)
 
     def models(self) -> list[str]:
-        """The models that the subject contributes, adds measures to, or has samples of."""
+        """The models that the subject contributes, adds to, or has samples of."""
         subject = self._subject
         names = [name_of(model) for model in subject.models]
         names += [name for measure in subject.measures for name in measure.models]
-        names += [
-            name_of(model)
-            for sample, model in self._declared
-            if not isinstance(model, Moments) and self._answers_for(sample, name_of(model))
-        ]
-        if not names and subject.measures:
-            names.append(Moments.name)
-        return list(dict.fromkeys(names))
+        names += [form.model for form in subject.closed_forms]
+        names += [name_of(s.model) for s in self._declared if not self._only_hosts(s)]
+        return list(dict.fromkeys(names or [Moments.name] * bool(subject.measures)))
 
-    def _answers_for(self, sample: Sample, model: str) -> bool:
-        """Whether a sample is there for its model's sake, and not only to try a perturbation."""
+    def _only_hosts(self, sample: Sample) -> bool:
+        """Whether a sample's model is there only for the subject's perturbations to act on."""
         subject = self._subject
-        foreign = model in registry().parts["models"] and model not in map(name_of, subject.models)
-        others = subject.perturbations or subject.closed_forms
-        return not (foreign and others) or any(not m.models for m in subject.measures)
+        borrowed = isinstance(sample.model, Moments) or self.is_foreign(name_of(sample.model))
+        return borrowed and bool(subject.perturbations) and all(m.models for m in subject.measures)
+
+    def is_foreign(self, model: str) -> bool:
+        """Whether a model is another plugin's."""
+        own = map(name_of, self._subject.models)
+        return model in registry().parts["models"] and model not in own
+
+    def forms(self) -> list[ClosedForm]:
+        """The subject's closed forms. Loose objects without any get those that serve them."""
+        if self._subject.name or self._subject.closed_forms:
+            return self._subject.closed_forms
+        settings: list[Setting] = []
+        for name in self.models():
+            with suppress(Exception):  # It is reported among the model's own checks.
+                settings += self._settings(name)
+        return list(dict.fromkeys(form for setting in settings for form in _serving(setting)))
 
     def of_model(self, name: str) -> list[Setting]:
         """The settings for the checks of a model and the subject's measures of it."""
         settings = self._settings(name)
         plain = [s for s in settings if s.sample.perturbations is None]
-        covered = {measure.name for setting in plain for measure in setting.measures}
         # A sample that differs only in its perturbations is for their closed forms and checks.
-        kinds = {_kind(setting) for setting in plain}
-        return plain + [
-            s
-            for s in settings
-            if s not in plain
-            and (_kind(s) not in kinds or any(m.name not in covered for m in s.measures))
-        ]
+        seen = {(shown(s.model), measure.name) for s in plain for measure in s.measures}
+        new = [s for s in settings if any((shown(s.model), m.name) not in seen for m in s.measures)]
+        return [self._with_formulas(setting) for setting in plain] + new
+
+    def _with_formulas(self, setting: Setting) -> Setting:
+        names = dict.fromkeys(form.perturbation for form in _serving(setting))
+        further = []
+        for name in (n for n in names if n not in map(name_of, setting.perturbations)):
+            with suppress(CasewiseError):  # It needs options, and so a sample of its own.
+                further.append(self._perturbation(name))
+        return dataclasses.replace(setting, further=tuple(further))
 
     def of_form(self, form: ClosedForm) -> list[Setting]:
         """The settings in which a closed form is compared with refits."""
+        settings = [
+            dataclasses.replace(setting, measures=(measure,))
+            for setting in self._settings(form.model)
+            for measure in setting.measures
+            if measure.name == form.measure
+        ]
         found, rest = [], []
-        for setting in self._reading(form.model, form.measure):
+        for setting in settings:
             given = [p for p in setting.perturbations if name_of(p) == form.perturbation]
             found += [dataclasses.replace(setting, perturbations=(p,)) for p in given]
             rest += [] if given else [setting]
         plain = [s for s in rest if s.sample.perturbations is None]
         try:
-            perturbation = self._perturbation(form.perturbation)
+            perturbations = (self._perturbation(form.perturbation),)
         except CasewiseError:
-            if found:
-                return found
-            raise
+            if not found:
+                raise
+            return found
         others = plain if found or plain else rest
-        return found + [dataclasses.replace(s, perturbations=(perturbation,)) for s in others]
+        return found + [dataclasses.replace(s, perturbations=perturbations) for s in others]
 
     def leave_one_out(self, name: str) -> dict[str, list[Setting]]:
         """By name, the settings for each of a model's per-row measures that has `without`."""
@@ -97,109 +115,79 @@ class Coverage:
     def of_perturbation(self, part: Any) -> list[Setting]:
         """The settings for a perturbation: those that name it, or else any that it may suit."""
         name = name_of(part)
-        found = [
-            dataclasses.replace(setting, perturbations=(perturbation,))
-            for sample, model in self._declared
-            if sample.perturbations is not None
-            for setting in [self._setting(sample, model, everything=True)]
-            for perturbation in setting.perturbations
-            if name_of(perturbation) == name
+        named = [self._setting(s) for s in self._declared if s.perturbations is not None]
+        pairs = [(s, p) for s in named for p in s.perturbations if name_of(p) == name]
+        if not pairs or not isinstance(part, type):
+            hosts = [s for model in self.models() for s in self._settings(model)]
+            hosts += [self._setting(s) for s in self._declared if self._only_hosts(s)]
+            hosts = [s for s in hosts if s.sample.perturbations is None]
+            made = self._perturbation(name) if isinstance(part, type) else part
+            pairs += [(s, made) for s in hosts or [self._setting(Sample(Moments()))]]
+        return [
+            dataclasses.replace(setting, measures=tuple(taken), perturbations=(perturbation,))
+            for setting, perturbation in pairs
+            if (taken := takes(perturbation, setting.measures))
         ]
-        if not found or not isinstance(part, type):
-            perturbation = (
-                _request.build("perturbations", name, {}) if isinstance(part, type) else part
-            )
-            hosts = self._hosts(perturbation)
-            found += [dataclasses.replace(s, perturbations=(perturbation,)) for s in hosts]
-        narrowed = [
-            dataclasses.replace(s, measures=tuple(takes(s.perturbations[0], s.measures)))
-            for s in found
-        ]
-        return [setting for setting in narrowed if setting.measures]
-
-    def _hosts(self, perturbation: Perturbation) -> list[Setting]:
-        forms = [f for f in self._subject.closed_forms if f.perturbation == name_of(perturbation)]
-        names = dict.fromkeys([*self.models(), *(form.model for form in forms)])
-        hosts = [
-            s for name in names for s in self._settings(name) if s.sample.perturbations is None
-        ]
-        return hosts or [self._setting(Sample(), Moments(), everything=True)]
 
     def _perturbation(self, name: str) -> Perturbation:
         given = [p for p in self._subject.perturbations if not isinstance(p, type)]
         found = next((p for p in given if name_of(p) == name), None)
-        return found or _request.build("perturbations", name, {})
-
-    def _reading(self, model: str, name: str) -> list[Setting]:
-        """The model's settings, narrowed to one measure, which may be another plugin's."""
-        settings = self._settings(model)
-        found = [
-            dataclasses.replace(setting, measures=(measure,))
-            for setting in settings
-            for measure in setting.measures
-            if measure.name == name
-        ]
-        if found:
-            return found
-        usable = [s for s in settings if s.sample.measures is None] or settings
-        return [Setting.of(s.sample, s.model, _measures(s.model, [name])) for s in usable]
+        return _request.build("perturbations", name, {}) if found is None else found
 
     def _settings_of(self, name: str) -> list[Setting]:
-        declared = [(s, model) for s, model in self._declared if name_of(model) == name]
-        settings = [self._setting(sample, model) for sample, model in declared]
-        if any(sample.measures is None for sample, _ in declared):
-            return settings
+        declared = [sample for sample in self._declared if name_of(sample.model) == name]
+        settings = [self._setting(sample) for sample in declared]
         covered = {measure.name for setting in settings for measure in setting.measures}
         if settings and all(m.name in covered for m in self._own(settings[0].model)):
             return settings
-        for sample, model in self._fallbacks(name, declared):
-            rest = [measure for measure in self._own(model) if measure.name not in covered]
-            settings.append(Setting.of(sample, model, rest))
+        for sample in self._fallbacks(name, declared):
+            rest = [measure for measure in self._own(sample.model) if measure.name not in covered]
+            settings.append(Setting.of(sample, rest))
         return settings
 
-    def _fallbacks(self, name: str, declared: list[tuple[Sample, Model]]) -> list[Any]:
-        """The samples of the model's own plugin, or else the model with no options."""
-        if name == Moments.name:
-            return [(Sample(), Moments())]
-        if name not in map(name_of, self._subject.models):
-            plain = [s for s in owners_samples(name) if s.measures is None]
-            pairs = [(s, _model(s.model)) for s in plain if s.perturbations is None]
-            if theirs := [pair for pair in pairs if name_of(pair[1]) == name]:
-                return theirs
+    def _fallbacks(self, name: str, declared: list[Sample]) -> list[Sample]:
+        """For measures that no sample names: the first sample, the model's own, or none."""
         if declared:
-            return [(dataclasses.replace(declared[0][0], measures=None), declared[0][1])]
-        return [(Sample(name), _model(name))]
+            return [dataclasses.replace(declared[0], measures=None, perturbations=None)]
+        theirs = map(_resolved, owners_samples(name) if self.is_foreign(name) else ())
+        plain = [s for s in theirs if s.measures is None and s.perturbations is None]
+        bare = Sample(None if name == Moments.name else name)
+        return [sample for sample in plain if name_of(sample.model) == name] or [_resolved(bare)]
 
-    def _setting(self, sample: Sample, model: Model, *, everything: bool = False) -> Setting:
-        if sample.measures is not None:
-            return Setting.of(sample, model, _measures(model, sample.measures))
-        measures = self._own(model)
-        if everything and not measures:
-            measures = _measures(model, trait(model, "measures"))
-        return Setting.of(sample, model, measures)
+    def _setting(self, sample: Sample) -> Setting:
+        if sample.measures is None:
+            return Setting.of(sample, self._own(sample.model))
+        return Setting.of(sample, _measures(sample.model, sample.measures))
 
     def _own(self, model: Model) -> list[Measure]:
         """The measures of a model that are the subject's to answer for."""
         subject, name = self._subject, name_of(model)
         found = [m for m in subject.measures if name in m.models or not m.models]
-        foreign = name in registry().parts["models"] and name not in map(name_of, subject.models)
-        if not foreign or not (found or subject.closed_forms):
-            found = [*_measures(model, trait(model, "measures")), *found]
-        if not found and not subject.closed_forms:
-            found = list(registry().measures(name).values())
-        formulas = [form.measure for form in subject.closed_forms if form.model == name]
-        known = registry().measures(name)
-        found += [known[measure] for measure in formulas if measure in known]
+        defaults = trait(model, "measures")
+        found = found if self.is_foreign(name) else [*_measures(model, defaults), *found]
+        present = {other.name: other for m in found for other in (*m.companions, m)}
+        for form in (form for form in subject.closed_forms if form.model == name):
+            found += _measures(model, [present.get(form.measure, form.measure)])
+        if not found:
+            found = _measures(model, defaults) or list(registry().measures(name).values())
         return _distinct(found)
 
 
-def _kind(setting: Setting) -> tuple[type, str]:
-    return type(setting.model), repr(setting.model)
+def _serving(setting: Setting) -> list[ClosedForm]:
+    """The registered closed forms of a setting's model and measures."""
+    known = registry()
+    return [
+        form
+        for form in known.parts["closed_forms"].values()
+        for measure in setting.measures
+        if form is known.closed_form(setting.model, setting.name, form.perturbation, measure)
+    ]
 
 
-def _model(given: Any) -> Model:
-    given = given() if isinstance(given, type) else given
-    return Moments() if given is None else _request.resolve_model(given)
+def _resolved(sample: Sample) -> Sample:
+    given = sample.model() if isinstance(sample.model, type) else sample.model
+    model = Moments() if given is None else _request.resolve_model(given)
+    return dataclasses.replace(sample, model=model)
 
 
 def _measures(model: Model, given: Any) -> list[Measure]:

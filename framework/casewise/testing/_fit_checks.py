@@ -156,7 +156,7 @@ def quadratic(case: Case) -> None:
     study = case.study
     push = case.rng().normal(size=study.data.n)
     try:
-        near, far = (study.refit(1 + step * push) for step in (1e-3, 2e-3))
+        near, far = (study.refit(np.ones(len(push)) + step * push) for step in (1e-3, 2e-3))
     except CasewiseError as error:
         raise Unusable(str(error)) from error
     for measure in case.measures:

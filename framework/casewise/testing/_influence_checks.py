@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-from collections.abc import Mapping
+import inspect
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 
 import numpy as np
 import xarray as xr
@@ -14,10 +16,13 @@ from casewise._errors import CasewiseError, listed
 from casewise._measures import Distance, Measure
 from casewise._perturbations.contamination import Contamination
 from casewise._perturbations.deletion import _sample_influence
-from casewise._protocols import trait
+from casewise._perturbations.directions import axes
+from casewise._perturbations.displacement import Displacement
+from casewise._protocols import Perturbation, trait
 from casewise._study import Study
 from casewise.testing._cases import SLOPE, Case, Mismatch, Unusable
 from casewise.testing._compare import agree, floor_of, largest, same_results
+from casewise.testing._directions import is_direction
 from casewise.testing._fit_checks import labelled
 
 # Each is 8 times the last, so theory shrinks the gap 8 times. Half of that is demanded.
@@ -30,8 +35,24 @@ _SUMMARIES = ("influence", "flagged")
 def closed_form(case: Case) -> None:
     """A closed form gives what refits give."""
     _against_refits(case)
-    if any(isinstance(p, Contamination) and p.at is None for p in case.perturbations):
-        _against_refits(dataclasses.replace(case, perturbations=(_new_points(case),)))
+    for variant in _variants(case):
+        with suppress(Unusable):
+            _against_refits(dataclasses.replace(case, perturbations=(variant,)))
+
+
+def _variants(case: Case) -> Iterator[Perturbation]:
+    """Other requests that the same closed form serves, and that show other sides of it."""
+    rng = case.rng()
+    for given in case.perturbations:
+        if type(given) is Contamination and given.at is None:
+            yield _new_points(case)
+        if type(given) is Displacement and given.rows is None and given.direction is None:
+            # The worst move shows only the leading eigenpair of each row's matrix.
+            basis = axes(case.study.data.layout)
+            yield Displacement(direction=rng.normal(size=len(basis)) @ basis)
+            formula = case.study.formula(given.name, case.measures[0])
+            if formula is not None and "together" in inspect.signature(formula).parameters:
+                yield Displacement(rows=case.X.index[rng.permutation(len(case.X))[:_ROWS]])
 
 
 def _new_points(case: Case) -> Contamination:
@@ -39,10 +60,9 @@ def _new_points(case: Case) -> Contamination:
     rng = case.rng()
     rows = rng.permutation(len(case.X))[:_ROWS]
     at = case.X.iloc[rows].copy()
-    if case.y is None or case.shape.target == "groups":
-        # Towards another row, so that the points stay in the range of values that the model takes.
-        moving = at.select_dtypes(float).columns
-        at[moving] = 0.8 * at[moving] + 0.2 * case.X[moving].iloc[rows[::-1] - 1].to_numpy()
+    # Towards another row, so that the points stay among the values that the model takes.
+    moving = at.select_dtypes(float).columns
+    at[moving] = 0.8 * at[moving] + 0.2 * case.X[moving].iloc[rows - 1].to_numpy()
     return Contamination(at, None if case.y is None else case.y.iloc[rows])
 
 
@@ -60,7 +80,7 @@ def _against_refits(case: Case) -> None:
             f"There is no fit without row {listed(rows)}, yet the closed form gives a value.\n"
             "Hint: mark rows that may be essential in the model's `fragile`."
         )
-    for name in answers:
+    for name in (name for name in answers if not is_direction(str(name))):
         unsettled = expected[name].isnull().values & actual[name].notnull().values
         if unsettled.any() or expected[name].isnull().all():
             raise Unusable(f"Refits give no steady value of {name}.")
@@ -169,13 +189,13 @@ def _report_gap(
 ) -> None:
     floor = floor_of(measure, case.study.value(measure))
     earlier = _gap(before, floor)
-    axes = {"obs": case.X.index[rows], **case.study.axes(measure)}
+    labels = {"obs": case.X.index[rows], **case.study.axes(measure)}
     what = (
         f"The gap should shrink as 1/n from {earlier:.2g} with {_COPIES[1]} copies of the "
         f"sample. With {_COPIES[2]} copies, from the SIF, the EIF of {measure.name}"
     )
     advice = "one of the two is wrong, or the measure has no derivative."
-    sif = xr.DataArray(after[0], axes, list(axes))
+    sif = xr.DataArray(after[0], labels, list(labels))
     agree(what, sif, after[1], 0.0, case, floor=floor, advice=advice)
 
 

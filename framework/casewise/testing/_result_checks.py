@@ -6,26 +6,30 @@ import dataclasses
 import pickle
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from casewise._engine import evaluate, formulas_of
-from casewise._errors import listed
+from casewise._errors import CasewiseError, listed
 from casewise._measures import Measure
+from casewise._perturbations.case_weights import CaseWeights
 from casewise._perturbations.contamination import Contamination
 from casewise._perturbations.deletion import Deletion
+from casewise._perturbations.displacement import Displacement
 from casewise._plan import plan
 from casewise._protocols import Perturbation, Variable
 from casewise._registry import registry
 from casewise._study import Study
 from casewise._threads import block_rows, serial
-from casewise.testing._cases import Case, Mismatch, takes
+from casewise.testing._cases import Case, Mismatch, Unusable, takes
 from casewise.testing._compare import same_results
 from casewise.testing._subjects import name_of
 
 _DEEPEST = 6
+_STREAMING = (Deletion, Contamination, CaseWeights, Displacement)
 
 
 def row_order(case: Case) -> None:
@@ -47,7 +51,7 @@ def with_formula(case: Case, perturbation: Perturbation) -> list[Measure]:
 def without_refits(case: Case) -> Iterator[dict[str, Any]]:
     """Requests for all that needs no refit: the measures, and their closed forms."""
     yield {"perturbations": ()}
-    for perturbation in case.perturbations:
+    for perturbation in (*case.perturbations, *case.further):
         if measures := with_formula(case, perturbation):
             yield {"perturbations": [perturbation], "measures": measures}
 
@@ -57,7 +61,11 @@ def block_size(case: Case) -> None:
     advice = (
         "a formula may use its own row and the fit. Put sums over rows in the fit or `prepare`."
     )
-    for request in without_refits(case):
+    requests = list(without_refits(case))
+    if len(requests) == len(case.perturbations) == 1:
+        # A perturbation on its own, which may work in blocks even with no closed form.
+        requests = [{}]
+    for request in requests:
         expected = case.reference(**request)
         with block_rows(1), serial():
             actual = case.diagnose(**request)
@@ -77,12 +85,16 @@ def streaming(case: Case) -> None:
     chunked = dask.array.from_array(X, chunks=((n // 3, 1, n - n // 3 - 1), -1))
     advice = "reach the rows through `data.reduce` alone, in the fit and in `prepare`."
     for request in without_refits(case):
-        if not all(isinstance(p, Deletion | Contamination) for p in request["perturbations"]):
-            continue
         expected = case.reference(X=X, y=y, **request)
-        with dask.config.set(scheduler="synchronous"):
-            actual = case.diagnose(X=chunked, y=y, **request).compute()
-        same_results("On Dask chunks", expected, actual, case, advice=advice)
+        try:
+            with dask.config.set(scheduler="synchronous"):
+                actual = case.diagnose(X=chunked, y=y, **request).compute()
+        except CasewiseError as error:
+            # A plugin's perturbation, like some of the core's, may need all rows at once.
+            if all(type(p) in _STREAMING for p in request["perturbations"]):
+                raise Mismatch(f"On Dask chunks: {error}\nHint: {advice}") from error
+        else:
+            same_results("On Dask chunks", expected, actual, case, advice=advice)
 
 
 def _planned(case: Case, study: Study) -> list[Variable]:
@@ -93,16 +105,20 @@ def _planned(case: Case, study: Study) -> list[Variable]:
 def unchanged_input(case: Case) -> None:
     """The data, the model, the perturbations and the first fit are left as they were."""
     case = dataclasses.replace(case, X=case.X.copy(), y=None if case.y is None else case.y.copy())
-    held: dict[str, Any] = {"X": case.X, "y": case.y, "model": case.model}
+    data = case.data()
+    held = {"X": case.X, "y": case.y, "data.X": data.X, "data.y": data.y, "model": case.model}
     held |= {name_of(perturbation): perturbation for perturbation in case.perturbations}
     before = _contents(held)
-    study = case.fitted()
+    study = Study(case.model, data)
     _require_same(before, held, "The first fit")
-    held |= {"data.X": study.data.X, "data.y": study.data.y, "fit": study.fit}
+    held["fit"] = study.fit
     before = _contents(held)
-    variables = _planned(case, study)
-    evaluate(study, variables)
-    _require_same(before, held, "A refit, a measure or a formula")
+    for request in ({}, *without_refits(case)):
+        try:
+            evaluate(study, _planned(dataclasses.replace(case, **request), study))
+        except CasewiseError as error:
+            raise Unusable(str(error)) from error
+        _require_same(before, held, "A refit, a measure or a formula")
 
 
 def _contents(held: Mapping[str, Any]) -> dict[str, bytes]:
@@ -117,7 +133,7 @@ def _leaves(path: str, item: Any, depth: int) -> Iterator[tuple[str, bytes]]:
         yield path, ascii(item.tolist()).encode()
     elif isinstance(item, str | int | float):
         yield path, ascii(item).encode()
-    elif depth < _DEEPEST and not callable(item):
+    elif depth < _DEEPEST and not isinstance(item, type | FunctionType | ModuleType):
         for step, part in _parts(item):
             yield from _leaves(path + step, part, depth + 1)
 
@@ -158,7 +174,7 @@ def pickling(case: Case) -> None:
     model, _, perturbations = _sent(
         (case.model, case.measures, case.perturbations), "The model, a measure or a perturbation"
     )
-    study = case.fitted()
+    study = case.study
     _sent(study.fit, "The fit")
     # A class from a notebook comes back as itself, and so keeps its closed forms. A function
     # does not, so measures travel with the refits, as they do in use.

@@ -5,35 +5,41 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from casewise import _request
 from casewise._errors import CasewiseError
-from casewise._measures import Measure
+from casewise._measures import Distance, Measure, PerRow
 from casewise._protocols import Model, Perturbation, trait
 from casewise.testing._cases import Case
 from casewise.testing._samples import TARGETS, Sample, Shape, shapes, table
 
 # A model that refuses every small table is tried once more, with this many times the rows.
 _LARGER = 4
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """What one run of a check holds fixed. `perturbations` may be narrowed for the check."""
+    """What one run of a check holds fixed. The fields are those of `Case`."""
 
     sample: Sample
     model: Model
     measures: tuple[Measure, ...]
     perturbations: tuple[Perturbation, ...]
     survey: Survey
+    further: tuple[Perturbation, ...] = ()
 
     @classmethod
-    def of(cls, sample: Sample, model: Model, measures: Sequence[Measure]) -> Setting:
+    def of(cls, sample: Sample, measures: Sequence[Measure]) -> Setting:
         """The setting for a sample whose model and measures are already looked up."""
-        perturbations = _request.resolve_perturbations(model, sample.perturbations)
-        survey = Survey(sample, model, tuple(measures))
-        return cls(sample, model, tuple(measures), tuple(perturbations), survey)
+        perturbations = _request.resolve_perturbations(sample.model, sample.perturbations)
+        survey = Survey(sample, sample.model, tuple(measures))
+        return cls(sample, sample.model, tuple(measures), tuple(perturbations), survey)
 
     @property
     def name(self) -> str:
@@ -43,19 +49,19 @@ class Setting:
     def case(self, shape: Shape, more_rows: int, seed: int) -> Case:
         """One example."""
         case = self.survey.case(shape, more_rows, seed)
-        return dataclasses.replace(case, measures=self.measures, perturbations=self.perturbations)
+        return dataclasses.replace(
+            case, measures=self.measures, perturbations=self.perturbations, further=self.further
+        )
 
     def split(self) -> list[tuple[Setting, list[Shape]]]:
-        """The measures in sets that suit the same shapes. Those that suit none are left out."""
-        alike: dict[tuple[Shape, ...], list[Measure]] = {}
-        for measure in self.measures:
-            suited = (s for s, why in self.survey.objections.items() if why[measure.name] is None)
-            alike.setdefault(tuple(suited), []).append(measure)
-        return [
-            (dataclasses.replace(self, measures=tuple(measures)), list(suited))
-            for suited, measures in alike.items()
-            if suited
-        ]
+        """Each measure's shapes, with all the measures that suit every one of them."""
+        found = self.survey.objections
+        suited = {m: tuple(s for s in found if found[s][m.name] is None) for m in self.measures}
+        parts = []
+        for kinds in filter(None, dict.fromkeys(suited.values())):
+            measures = tuple(m for m in self.measures if set(kinds) <= set(suited[m]))
+            parts.append((dataclasses.replace(self, measures=measures), list(kinds)))
+        return parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +93,18 @@ class Survey:
             found = {shape: self._try(shape) for shape in larger}
         return found
 
+    def fitted(self) -> bool:
+        """Whether the model fits any shape at all."""
+        for shape in self.objections:
+            with suppress(Exception):
+                self.case(shape, 0, 0).study  # noqa: B018  (made on first use)
+                return True
+        return False
+
+    def why(self, measure: Measure) -> str | None:
+        """Why a measure does not suit the richest shape."""
+        return [*self.objections.values()][-1][measure.name]
+
     def _try(self, shape: Shape) -> dict[str, str | None]:
         try:
             return objections(self.case(shape, 0, 0))
@@ -101,4 +119,24 @@ def objections(case: Case) -> dict[str, str | None]:
         fit = case.study.fit
     except CasewiseError as error:
         return {measure.name: str(error) for measure in case.measures}
-    return {m.name: (m.objection(fit) or None) if m.objection else None for m in case.measures}
+    found = {m.name: (m.objection(fit) or None) if m.objection else None for m in case.measures}
+    # A measure that crashes is not ruled out: the checks report it.
+    for measure in (measure for measure in case.measures if found[measure.name] is None):
+        with suppress(Exception):
+            if _is_rounding(case, measure):
+                found[measure.name] = f"{measure.name} is zero on this table, but for rounding."
+    return found
+
+
+def _is_rounding(case: Case, measure: Measure) -> bool:
+    """Whether a measure vanishes here, as a contrast does between groups that fit alike."""
+    study = case.study
+
+    def vanishes(values: Any) -> bool:
+        return np.asarray(values).dtype.kind == "f" and bool(np.all(np.abs(values) < _ROUNDING))
+
+    if isinstance(measure, PerRow):
+        return vanishes(measure.value(study.fit, study.data.block(slice(None)), **measure.options))
+    if isinstance(measure, Distance) or not vanishes(study.value(measure)):
+        return False
+    return vanishes(study.value(measure, study.refit_without([0])))

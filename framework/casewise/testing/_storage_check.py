@@ -9,20 +9,52 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from casewise._errors import listed
 from casewise._storage import load, save, schema
 from casewise.testing._cases import Case, Mismatch
+from casewise.testing._samples import Table
 
 
 def netcdf(case: Case) -> None:
     """The result meets the JSON Schema, and saving and loading changes nothing."""
-    result = case.diagnose()
+    result = _labelled_result(case)
     require_valid(result)
     with tempfile.TemporaryDirectory() as folder:
         save(result, Path(folder) / "result.nc")
         require_identical(result, load(Path(folder) / "result.nc"))
+
+
+def with_gap(X: pd.DataFrame, y: pd.Series | None) -> Table:
+    """The table with one more row, which lacks a value, and so is NaN in the result."""
+    rows, index = [*range(len(X)), 0], pd.RangeIndex(1, len(X) + 2)
+    X = X.iloc[rows].set_axis(index)
+    X.isetitem(0, X.iloc[:, 0].where(index <= len(X) - 1))
+    return X, None if y is None else y.iloc[rows].set_axis(index)
+
+
+def _labelled_result(case: Case) -> xr.Dataset:
+    if case.plain is None:
+        return case.reference()
+    try:
+        return case.diagnose()
+    except Exception:
+        # Options may name rows, features or groups. Then no other labels work, awkward or not.
+        if _takes_other_labels(case.plain):
+            raise
+        return case.plain.reference()
+
+
+def _takes_other_labels(case: Case) -> bool:
+    X = case.X.set_axis(case.X.index + 1000).add_prefix("other_")
+    y = None if case.y is None else case.y.set_axis(X.index)
+    try:
+        case.diagnose(X=X, y=y if y is None or y.dtype.kind in "iuf" else y.map("z{}".format))
+    except Exception:
+        return False
+    return True
 
 
 def require_valid(result: xr.Dataset) -> None:

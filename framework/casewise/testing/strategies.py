@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -87,7 +87,7 @@ def _numeric(names: pd.Index) -> bool:
     return bool(pd.to_numeric(pd.Series(names.map(ascii).str.strip("'")), "coerce").notna().any())
 
 
-def _filled(draw: st.DrawFn, n: int, odd: st.SearchStrategy[Any], plain: Sequence[Any]) -> Any:
+def _filled(draw: st.DrawFn, n: int, odd: st.SearchStrategy[Any], plain: Iterable[Any]) -> Any:
     """A few odd labels among plain ones, which keeps examples quick to draw and to read."""
     first = draw(st.lists(odd, min_size=1, max_size=min(n, 6), unique=True)) if n else []
     return np.fromiter([*first, *(label for label in plain if label not in first)][:n], object, n)

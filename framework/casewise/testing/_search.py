@@ -1,0 +1,168 @@
+"""The search for a table on which a property fails."""
+
+from __future__ import annotations
+
+import math
+import sys
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from casewise._errors import listed
+from casewise.testing._cases import Case, Mismatch, Unusable, shown
+from casewise.testing._samples import Shape
+from casewise.testing._settings import Setting, objections
+
+# It raises `Mismatch` or `Unusable`, and may return the measures that it left out, with why.
+Property = Callable[[Case], Mapping[str, str] | None]
+
+_LEAST_EXAMPLES = 3
+_MORE_ROWS = 5
+_SEEDS = 256
+_LIBRARIES = {"casewise", "numpy", "scipy", "pandas", "xarray", "dask", *sys.stdlib_module_names}
+
+
+def explained(error: Exception) -> str:
+    """A failure's message; for a crash, with the last line that ran outside the libraries."""
+    if isinstance(error, Mismatch):
+        return str(error)
+    lines = [f"{type(error).__name__}: {error}"]
+    steps = list(traceback.walk_tb(error.__traceback__))
+    own = [s for s in steps if s[0].f_globals.get("__name__", "").split(".")[0] not in _LIBRARIES]
+    for frame in traceback.StackSummary.extract(iter(own[-1:])):
+        lines.append(f"at {frame.filename}:{frame.lineno}: {frame.line}")
+    if "read-only" in str(error):
+        lines.append("Hint: the data and the weights must not be changed. Work on a copy.")
+    return "\n".join(lines)
+
+
+def require_refusals(settings: Sequence[Setting]) -> None:
+    """Raise if a model crashes on a shape of table, where it should refuse it."""
+    for setting in settings:
+        for shape in setting.survey.objections:
+            case = setting.case(shape, 0, 0)
+            try:
+                objections(case)
+            except Exception as error:
+                advice = "Hint: for data that has no fit, raise CasewiseError with the cause."
+                raise _on(case, f"{explained(error)}\n{advice}") from error
+
+
+def _on(case: Case, told: str) -> Mismatch:
+    return Mismatch(f"{told}\nThe smallest table found: {case}")
+
+
+def _unchecked(what: str, reason: str | None) -> Mismatch:
+    return Mismatch(
+        f"No table that was drawn could check {what}.\nThe last said: {reason}\n"
+        "Hint: describe data that suits it with a Sample, from the hook casewise_samples."
+    )
+
+
+@dataclass
+class Search:
+    """Tries a property on drawn tables, and keeps the tally of what it could check."""
+
+    holds: Property
+    examples: int
+    seed: int
+    dress: Callable[[Case], Any] | None = None
+    tables: int = 0
+    covered: set[str] = field(default_factory=set)
+    excused: dict[str, str] = field(default_factory=dict)
+    reason: str | None = None
+
+    def over(self, settings: Sequence[Setting]) -> tuple[bool, str]:
+        """Whether the property applied, and a note. Raises `Mismatch` if it fails."""
+        each = max(math.ceil(self.examples / len(settings)), _LEAST_EXAMPLES)
+        for setting in settings:
+            parts = setting.split()
+            # A measure may object to one sample of the model, and suit another.
+            if not parts and (setting.sample.measures is not None or not setting.survey.fitted()):
+                raise _unchecked(shown(setting.model), setting.survey.why(setting.measures[0]))
+            for part, shapes in parts:
+                self._explore(part, shapes, each)
+        for setting in settings:
+            for measure in setting.measures:
+                if measure.name not in self.covered and measure.name not in self.excused:
+                    raise _unchecked(listed([measure.name]), setting.survey.why(measure))
+        left_out = [
+            f"not {m}, as {why}" for m, why in self.excused.items() if m not in self.covered
+        ]
+        count = [f"{self.tables} table{'s' * (self.tables != 1)}"] * bool(self.covered)
+        return bool(self.covered), "; ".join(count + left_out)
+
+    def _explore(self, setting: Setting, shapes: list[Shape], examples: int) -> None:
+        before = self.tables
+        self._draw(setting, shapes, examples - 1)
+        # So few draws may miss the richest shape, where the most can go wrong. Further shapes
+        # make up for tables that were of no use.
+        for attempt, shape in enumerate(shapes[::-1] * 3):
+            if attempt and self.tables - before >= examples - 1:
+                break
+            seed = self.seed * _SEEDS + attempt + 1
+            try:
+                self._try(setting.case(shape, 1 + attempt % _MORE_ROWS, seed))
+            except Mismatch:
+                for simpler in shapes[: shapes.index(shape) + 1]:
+                    self._try(setting.case(simpler, 0, seed))
+                raise
+        if self.tables == before:
+            names = listed(measure.name for measure in setting.measures)
+            raise _unchecked(f"{names} of {shown(setting.model)}", self.reason)
+
+    def _draw(self, setting: Setting, shapes: list[Shape], examples: int) -> None:
+        from hypothesis import strategies as st
+
+        seeds = st.integers(self.seed * _SEEDS, (self.seed + 1) * _SEEDS - 1)
+        cases = st.builds(setting.case, st.sampled_from(shapes), st.integers(0, _MORE_ROWS), seeds)
+        _for_all(cases.flatmap(self.dress) if self.dress else cases, self._try, examples, self.seed)
+
+    def _try(self, case: Case) -> None:
+        try:
+            if refusal := next(filter(None, objections(case).values()), None):
+                raise Unusable(refusal)
+            excused = self.holds(case) or {}
+        except Unusable as reason:
+            self.reason = str(reason)
+        except Exception as error:
+            raise _on(case, explained(error)) from error
+        else:
+            self.tables += 1
+            self.excused |= excused
+            self.covered |= {m.name for m in case.measures if m.name not in excused}
+
+
+def _for_all(cases: Any, test: Callable[[Case], None], examples: int, seed: int) -> None:
+    """Run hypothesis, whatever the user's profile, and raise the failure that it shrinks to."""
+    import hypothesis
+
+    failures: list[Mismatch] = []
+
+    @hypothesis.seed(seed)
+    @hypothesis.settings(
+        hypothesis.settings.get_profile("default"),
+        max_examples=examples,
+        database=None,
+        deadline=None,
+        report_multiple_bugs=False,
+        verbosity=hypothesis.Verbosity.quiet,
+        phases=[hypothesis.Phase.generate, hypothesis.Phase.shrink],
+        suppress_health_check=list(hypothesis.HealthCheck),
+    )
+    @hypothesis.given(cases)
+    def holds(case: Case) -> None:
+        try:
+            test(case)
+        except Mismatch as failure:
+            failures.append(failure)
+            raise
+
+    try:
+        holds()
+    except Exception:
+        # A fit that is random fails only now and then, which hypothesis would report instead.
+        if failures:
+            raise failures[-1] from None
+        raise
