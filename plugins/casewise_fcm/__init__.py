@@ -6,6 +6,9 @@ clustering*, IEEE Transactions on Fuzzy Systems 6(1), 90–101, 1998.
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
+from casewise import Displacement, measure
 from casewise.protocol import ClosedForm, Measure, Model, Plot, hookimpl
 from casewise_fcm import _contamination, _displacement
 from casewise_fcm._fit import FCMFit
@@ -13,6 +16,9 @@ from casewise_fcm._measures import MEASURES
 from casewise_fcm._metric import of_partition, of_prototypes
 from casewise_fcm._model import FCM
 from casewise_fcm._plots import PLOTS
+
+if TYPE_CHECKING:
+    from casewise.testing import Sample
 
 __all__ = ["FCMFit"]
 
@@ -42,3 +48,16 @@ def casewise_closed_forms() -> list[ClosedForm]:
 @hookimpl
 def casewise_plots() -> list[Plot]:
     return PLOTS
+
+
+@hookimpl
+def casewise_samples() -> list[Sample]:
+    from casewise.testing import Sample
+
+    weighted = ["prototype", measure("partition", memberships=3.0, prototypes=0.5)]
+    moves = [Displacement(direction="x1"), Displacement(rows=[1, 2, 3])]
+    return [
+        Sample(FCM(starts=3), clusters=2, features=(1, 2, 3)),
+        Sample(FCM(clusters=3, m=1.5, starts=3), clusters=3, features=2),
+        Sample(FCM(starts=3), measures=weighted, perturbations=moves, clusters=2, features=2),
+    ]

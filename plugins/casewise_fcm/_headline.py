@@ -24,6 +24,7 @@ _MEANINGS = {
 _ALONE = 0.3
 # Places on the line between two prototypes, the middle among them.
 _BETWEEN = np.linspace(0.1, 0.9, 17)[:, None]
+_SAMPLE = 200_000
 
 
 def headline(fit: FCMFit, result: xr.Dataset) -> Headline | None:
@@ -33,21 +34,30 @@ def headline(fit: FCMFit, result: xr.Dataset) -> Headline | None:
         return None
     name = f"partition_{suffix}"
     floor = _ordinary_effect(fit, result["partition"].attrs) if suffix == "effect" else 0.0
+    floor = max(floor, _tail(result[name]))
     also = (*_pull(fit, result), _share(fit, result))
     return Headline(result[name], name, _MEANINGS[suffix], squared=True, floor=floor, also=also)
 
 
+def _tail(values: xr.DataArray) -> float:
+    """The 99th percentile: hard clusters give all rows along their border a large effect."""
+    sample = values.variable[:: 1 + len(values) // _SAMPLE].to_numpy()
+    sample = sample[np.isfinite(sample)]
+    return float(np.quantile(sample, 0.99)) if sample.size else 0.0
+
+
 def _ordinary_effect(fit: FCMFit, weights: dict[str, float]) -> float:
     """What any row may have just by lying between two prototypes, or in the smallest cluster."""
-    centers = fit._prototypes.centers
     steepest = 0.0
-    for first, second in itertools.combinations(centers, 2):
-        rows = Rows(fit._prototypes, fit._prototypes.origin + first + _BETWEEN * (second - first))
+    for first, second in itertools.combinations(fit.prototypes, 2):
+        rows = Rows(fit._prototypes, first + _BETWEEN * (second - first))
         own = np.einsum("abn,bn,bkn->nak", rows.coupling, rows.inverse_squares, rows.residuals)
         steepest = max(steepest, np.linalg.matrix_norm(own, ord=2).max() ** 2)
     # A row carries its prototype by 1/mass of its own move. Twice that is still ordinary.
     carried = (2 / fit._masses.min()) ** 2
-    return weights["weight_on_memberships"] * steepest + weights["weight_on_prototypes"] * carried
+    return float(
+        weights["weight_on_memberships"] * steepest + weights["weight_on_prototypes"] * carried
+    )
 
 
 def _pull(fit: FCMFit, result: xr.Dataset) -> list[Headline]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import json
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -71,11 +70,6 @@ def _stated(fit: FCMFit) -> dict[str, str]:
     }
 
 
-@dataclass(frozen=True, eq=False)
-class _Moving(Distance):
-    moved: Any = None
-
-
 _PROJECTION = PerRow(
     "projection",
     projection,
@@ -88,7 +82,7 @@ _PROJECTION = PerRow(
 MEASURES = [
     PerRow("membership", membership, dims=("cluster",), models=("fcm",), companions=(_PROJECTION,)),
     Statistic("prototype", prototype, dims=("cluster", "feature"), models=("fcm",)),
-    _Moving(
+    Distance(
         "partition",
         partition,
         moved=moved_partition,

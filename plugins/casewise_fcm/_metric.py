@@ -36,7 +36,7 @@ class Metric:
 
 def of_prototypes(fit: FCMFit, data: Data) -> Metric:
     """The metric of the prototypes alone, which needs no pass."""
-    return of_partition(fit, data, memberships=0.0, prototypes=1.0)
+    return Metric(fit, fit._inverse_hessian @ fit._inverse_hessian, 0.0)
 
 
 def of_partition(fit: FCMFit, data: Data, *, memberships: float, prototypes: float) -> Metric:
@@ -47,8 +47,8 @@ def of_partition(fit: FCMFit, data: Data, *, memberships: float, prototypes: flo
         total, on_prototype = data.reduce(functools.partial(_regrouping, fit._prototypes))
         if on_prototype and fit.m >= 3:
             raise CasewiseError(
-                f"Row {data.name(np.array(on_prototype))} lies on a prototype, where memberships "
-                "have no derivative if m is 3 or more. Use a smaller m, deletion, or "
+                f"A prototype lies on row {data.name(np.array(on_prototype))}, and memberships "
+                "have no derivative there if m is 3 or more. Use a smaller m, deletion, or "
                 "casewise.measure('partition', memberships=0)."
             )
         form += memberships * total

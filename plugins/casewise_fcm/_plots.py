@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Hashable, Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,18 @@ if TYPE_CHECKING:
 
 # Half the longest arrow, as a share of the picture's width.
 _REACH = 0.11
+# Arrows shrink once their lengths add up to this many of the longest.
+_FULL_ARROWS = 6
+_CROWD, _CELLS = 200, 10
+_ARROW: dict[str, Any] = {
+    "angles": "xy",
+    "scale_units": "xy",
+    "scale": 1,
+    "width": 0.0025,
+    "headwidth": 4,
+    "alpha": 0.75,
+    "zorder": 2.6,
+}
 
 
 def clusters(
@@ -25,11 +37,12 @@ def clusters(
     ax: Axes,
     *,
     measure: str | None = None,
-    arrows: int = 40,
+    arrows: int | None = None,
     labels: int | Iterable[Hashable] | None = None,
 ) -> None:
-    """The rows and prototypes in the result's plane, with arrows on the most sensitive rows."""
-    require_whole("arrows", arrows, least=0)
+    """The rows and prototypes in the result's plane, with each row's worst move as an arrow."""
+    if arrows is not None:
+        require_whole("arrows", arrows, least=0)
     name = _chosen(result, measure)
     moves = [f"{name}_effect", f"{name}_effect_direction"] if name else []
     needed = ["membership", "projection", *moves, *{"prototype"}.intersection(result)]
@@ -39,8 +52,8 @@ def clusters(
     plotting.scatter(ax, rows, *points.T, groups=pd.Series(members, name="cluster"))
     if "prototype" in rows:
         _draw_prototypes(ax, rows)
-    if moves and arrows:
-        _draw_arrows(ax, rows, points, *(rows[move] for move in moves), arrows)
+    if name:
+        _draw_arrows(ax, rows, points, name, arrows)
     plotting.legend(ax)
     plotting.label_rows(ax, rows, points[:, 0], points[:, 1], labels, by=rows.get(f"{name}_effect"))
 
@@ -93,41 +106,36 @@ def _draw_prototypes(ax: Axes, rows: xr.Dataset) -> None:
     ax.scatter([], [], 80, marker="*", facecolors="none", edgecolors=edge, label="prototype")
 
 
-def _draw_arrows(
-    ax: Axes,
-    rows: xr.Dataset,
-    points: Array,
-    effect: xr.DataArray,
-    direction: xr.DataArray,
-    most: int,
-) -> None:
+def _draw_arrows(ax: Axes, rows: xr.Dataset, points: Array, name: str, count: int | None) -> None:
     """Both ways, since −d is as bad as d. The length is the change that a unit move makes."""
-    sizes = np.sqrt(effect.fillna(0).to_numpy())
-    chosen = np.argsort(-sizes, kind="stable")[: min(most, np.count_nonzero(sizes))]
+    sizes, direction = np.sqrt(rows[f"{name}_effect"].to_numpy()), rows[f"{name}_effect_direction"]
+    ranked = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > 0)]
+    width = np.ptp(points[:, : rows.sizes["axis"]], axis=0).max()
+    chosen = _spaced(points, ranked) if count is None else ranked[:count]
     if chosen.size == 0:
         return
-    width = np.ptp(points[:, : rows.sizes["axis"]], axis=0).max()
-    lengths = _REACH * width * sizes[chosen, None] / sizes.max()
-    halves = lengths * _flat(direction.to_numpy()[chosen], rows, height=0.0)
+    shares = sizes[chosen, None] / sizes[ranked[0]]
+    reach = width * min(_REACH, _REACH * np.sqrt(_FULL_ARROWS / shares.sum()))
+    halves = reach * shares * _flat(direction.to_numpy()[chosen], rows, height=0.0)
     tails, halves = np.tile(points[chosen], (2, 1)), np.vstack([halves, -halves])
     ink = ax.xaxis.label.get_color()
-    ax.quiver(
-        *tails.T,
-        *halves.T,
-        angles="xy",
-        scale_units="xy",
-        scale=1,
-        width=0.003,
-        headwidth=4,
-        color=ink,
-        alpha=0.8,
-        zorder=2.6,
-    )
-    ax.update_datalim(tails + halves)
-    ax.autoscale_view()
+    ax.quiver(*tails.T, *halves.T, color=ink, **_ARROW)
+    # Unseen points along the arrows widen the view, and keep the labels off them.
+    shafts = (tails + np.linspace(0.2, 1, 5)[:, None, None] * halves).reshape(-1, 2)
+    ax.scatter(shafts[:, 0], shafts[:, 1], 1, visible=False)
     move = "given move" if "given move" in direction.attrs.get("long_name", "") else "worst move"
-    some = f" (top {len(chosen)})" * (len(chosen) < np.count_nonzero(sizes))
+    some = f" ({len(chosen)} rows)" if len(chosen) < len(ranked) else ""
     ax.scatter([], [], 110, ink, marker="$↔$", linewidths=0, label=move + some)
+
+
+def _spaced(points: Array, ranked: Array) -> Array:
+    """Every row; or in a crowd, the one with the largest effect in each cell of a grid."""
+    if len(ranked) <= _CROWD:
+        return ranked
+    # The odd far row must not make the cells so large that one holds all the others.
+    extent = np.ptp(np.quantile(points, [0.01, 0.99], axis=0), axis=0)
+    cells = np.floor(points[ranked] * (_CELLS / np.where(extent > 0, extent, 1)))
+    return ranked[np.sort(np.unique(cells, axis=0, return_index=True)[1])]
 
 
 def _objection(result: xr.Dataset) -> str | None:

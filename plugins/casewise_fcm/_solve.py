@@ -25,7 +25,8 @@ Reduce = Callable[[Callable[[Block], tuple[Array, ...]]], tuple[Array, ...]]
 MOST_PASSES = 2000
 # Lengths of steps are in units of the clusters' spread.
 _TOLERANCE = 1e-10
-_LONGEST_LEAP = 0.1
+# From afar, short leaps keep to the usual path. Near the optimum there is no wrong turn to take.
+_LONGEST_LEAP, _LONGEST_NEAR_LEAP = 0.05, 0.2
 _ROUNDING = 16 * np.finfo(float).eps
 _LEAPS = 2.0 ** np.arange(41)[:, None]
 # H's working arrays hold about this many numbers at a time.
@@ -96,12 +97,11 @@ def survey(reduce: Reduce, prototypes: Prototypes, *, curved: bool) -> Survey:
 def _sums(prototypes: Prototypes, curved: bool, block: Block) -> tuple[Array, ...]:
     if not curved:
         return _moments(Rows(prototypes, block.X), block.weights)
-    parts = []
+    totals: tuple[Array, ...] = (np.zeros(()),) * 5
     for part in pieces(prototypes, block):
         rows, weights = Rows(prototypes, block.X[part]), block.weights[part]
-        parts.append((*_moments(rows, weights), _bend(rows, weights)))
-        parts = [tuple(map(sum, zip(*parts, strict=True)))]
-    return parts[0]
+        totals = tuple(map(np.add, totals, (*_moments(rows, weights), _bend(rows, weights))))
+    return totals
 
 
 def pieces(prototypes: Prototypes, block: Block) -> list[slice]:
@@ -136,7 +136,7 @@ def descend(
     """
     order = prototypes.centers.size
     here = survey(reduce, prototypes, curved=near and order <= _CHEAP_ORDER)
-    radius = _LONGEST_LEAP
+    radius = longest = _LONGEST_NEAR_LEAP if near else _LONGEST_LEAP
     for _ in range(MOST_PASSES):
         usual = _length(here.usual_step)
         leaps = here.hessian is not None and usual < radius * here.spread
@@ -152,7 +152,7 @@ def descend(
             if trial.objective > here.objective and _length(step) > usual * 1.5:
                 continue
         else:
-            radius = min(2 * radius, _LONGEST_LEAP)
+            radius = min(2 * radius, longest)
         if trial.hessian is None and _crawls(usual, trial, order):
             trial = survey(reduce, target, curved=True)
         here = trial

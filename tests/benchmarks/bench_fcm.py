@@ -20,8 +20,7 @@ def figures():
     prototypes = cw.fit(MODEL, X)._prototypes
 
     def peer():
-        # It stops one short of maxiter.
-        done = cmeans(X.T, CLUSTERS, 2.0, error=0, maxiter=ITERATIONS + 1, init=start)[5]
+        done = cmeans(X.T, CLUSTERS, 2.0, error=0, maxiter=ITERATIONS, init=start)[5]
         assert done == ITERATIONS
 
     def iterations():

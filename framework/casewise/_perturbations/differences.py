@@ -146,7 +146,7 @@ def _gram(
     widths = 2 * times * np.array([move.length for move in moves])
     if not isinstance(measure, Distance):
         ends = [[study.value(measure, at[sign * times]) for at in refits] for sign in (1, -1)]
-        slopes = np.subtract(*ends).reshape(len(moves), -1) / widths[:, None]
+        slopes = np.subtract(ends[0], ends[1]).reshape(len(moves), -1) / widths[:, None]
         return slopes @ slopes.T
     apart = _distances(study, measure, moves, refits)
     gram = np.diag([apart(a, times, a, -times) for a in range(len(moves))])
@@ -162,13 +162,12 @@ def _distances(
     study: Study, measure: Distance, moves: list[_Move], refits: list[dict[int, Any]]
 ) -> Callable[[int, int, int, int], float]:
     """The distance between two refits, each given by its move and its multiple of the step."""
-    moved = getattr(measure, "moved", None)
 
     def apart(a: int, times_a: int, b: int, times_b: int) -> float:
         fits = refits[a][times_a], refits[b][times_b]
-        if moved is None:
+        if measure.moved is None:
             return float(np.asarray(measure.value(*fits, study._original, **measure.options)))
         both = moves[a].apply(study.data, times_a), moves[b].apply(study.data, times_b)
-        return float(np.asarray(moved(*fits, *both, **measure.options)))
+        return float(np.asarray(measure.moved(*fits, *both, **measure.options)))
 
     return apart
