@@ -66,7 +66,7 @@ def cutoff(sample: Array, headline: Headline) -> float:
         return math.nan
     power = 2 if headline.squared else 1
     median, decile = np.quantile(sample ** (1 / power), [0.5, 0.9])
-    return max(float(max(decile + _REACH * (decile - median), 2 * decile) ** power), headline.floor)
+    return float(max(max(decile + _REACH * (decile - median), 2 * decile) ** power, headline.floor))
 
 
 def _rule(headline: Headline, limit: float) -> str:
@@ -95,6 +95,8 @@ def add(result: xr.Dataset, headline: Headline) -> xr.Dataset:
         **common,
         "rule": "; or ".join([*rules, "essential"]),
     }
+    if headline.also:
+        rule["also"] = " or ".join(screen.meaning for screen in headline.also)
     return result.assign(
         influence=xr.Variable("obs", headline.values.data, about),
         flagged=xr.Variable("obs", flagged.data, rule),

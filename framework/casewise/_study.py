@@ -6,6 +6,7 @@ import copy
 import functools
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from contextlib import nullcontext
 from types import EllipsisType
 from typing import Any, TypeVar
 
@@ -21,8 +22,11 @@ from casewise._errors import CasewiseError, recorded
 from casewise._measures import ClosedForm, Distance, Measure, PerRow
 from casewise._protocols import Model, Perturbation, Variable, trait
 from casewise._registry import registry
+from casewise._threads import single_blas_thread
 
 T = TypeVar("T")
+
+_NARROW = 512
 
 
 class Study:
@@ -45,7 +49,10 @@ class Study:
         self.data = data
         self.method = method
         self.grouped: bool = trait(model, "sampling") == "grouped"
-        self.fit: Any = model.fit(data, ones(data.n), start=None)
+        # A fit by blocks has threads of its own, and only small products between its passes.
+        by_blocks = trait(model, "streams") and data.p <= _NARROW
+        with single_blas_thread() if by_blocks else nullcontext():
+            self.fit: Any = model.fit(data, ones(data.n), start=None)
         self._executor = executor
         self._start = self.fit
         self._original = data

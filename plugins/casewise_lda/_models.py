@@ -27,7 +27,8 @@ class _Discriminating(Model):
         if suffix is None:
             return None
         # A wild row can happen to leave the span where it was, and still deserves a look.
-        outlying = Headline(result["mahalanobis_sq"], "mahalanobis_sq", "distance from the mean")
+        remoteness = "how far the row lies from the mean"
+        outlying = Headline(result["mahalanobis_sq"], "mahalanobis_sq", remoteness)
         if fit.components < fit.whitener.shape[1] and not fit._ties[fit.components - 1]:
             source, values = f"span_{suffix}", result[f"span_{suffix}"]
             meaning = "how far the row turns the span of the discriminants"
