@@ -67,7 +67,7 @@ class Registry:
         if isinstance(plugin, type):
             plugin = plugin()
         parts, adapts = contributions(plugin)
-        if not adapts and not any(parts.values()) and entry.distribution != "casewise":
+        if not adapts and not any(parts.values()):
             raise CasewiseError(
                 "It contributes nothing. A plugin needs a function such as casewise_models, "
                 "marked @hookimpl, that returns a list of what it adds."

@@ -113,7 +113,7 @@ def _is_sound(kind: str, part: Any) -> bool:
         return isinstance(part, type) and fits(part)
     if kind == "perturbations":
         respond = getattr(part, "respond", None)
-        return isinstance(part, type) and callable(respond)
+        return isinstance(part, type) and callable(respond) and respond is not Perturbation.respond
     if kind == "measures":
         return isinstance(part, Statistic | Distance | PerRow) and _are_names(*part.models)
     if kind == "closed_forms":

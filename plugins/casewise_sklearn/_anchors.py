@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -43,9 +44,18 @@ def _start(step: Any, anchor: Any) -> dict[str, Any]:
         return {f"{key}_init": getattr(anchor, f"{key}_").copy() for key in names} | {"n_init": 1}
     # For speed alone. A loose solver would stop at once, and so show no influence.
     if is_a(step, GLMS) and step.solver.startswith("newton") and step.tol <= 1e-10:
+        if np.size(anchor.intercept_) > 1 and _version() < (1, 8):
+            # There a warm start with several classes ends away from the optimum.
+            return {}
         step.coef_, step.intercept_ = np.copy(anchor.coef_), np.copy(anchor.intercept_)
         return {"warm_start": True}
     return {}
+
+
+def _version() -> tuple[int, ...]:
+    import sklearn
+
+    return tuple(int(number) for number in re.findall(r"\d+", sklearn.__version__)[:2])
 
 
 def align_signs(step: Any, anchor: Any) -> bool:

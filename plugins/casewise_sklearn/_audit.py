@@ -13,7 +13,7 @@ from casewise import CasewiseError
 from casewise.protocol import Data, warn
 from casewise_sklearn._fit import EstimatorFit
 from casewise_sklearn._outputs import change, first_outputs
-from casewise_sklearn._parts import name
+from casewise_sklearn._parts import is_a, name, steps
 from casewise_sklearn._training import train
 
 _PROBED_ROWS = 5
@@ -59,6 +59,19 @@ class Audit:
                 f"{self._name} depends on the order of the rows: shuffling them moves its "
                 f"predictions by {self._share(gap)} of their spread. Every deletion value holds "
                 "noise of that size, so trust only rows that stand well clear of the rest."
+            )
+
+    def separation(self) -> None:
+        """Without a penalty, classes that a plane separates send the coefficients to infinity."""
+        last = steps(self._fit.estimator)[-1]
+        if not is_a(last, ["LogisticRegression"]):
+            return
+        unpenalised = math.isinf(last.C) or getattr(last, "penalty", "") is None
+        chosen = first_outputs(self._fit, self._data).argmax(axis=1)
+        if unpenalised and (chosen == self._data.y).all():
+            warn(
+                "The classes can be separated, so LogisticRegression has no optimum, and its "
+                "coefficients show only where the solver stopped. Give it a finite C."
             )
 
     def tightened(self, as_given: EstimatorFit) -> None:

@@ -31,7 +31,8 @@ def _listen() -> None:
         heard = getattr(_Listener.local, "heard", None)
         if heard is None:
             show(message, *details, **more)
-        else:
+        # Python too keeps these for developers.
+        elif not isinstance(message, DeprecationWarning | PendingDeprecationWarning):
             heard.append(message)
 
     warnings.showwarning = hear

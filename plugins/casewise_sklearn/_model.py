@@ -102,6 +102,7 @@ class Estimator(Model):
                 audit = Audit(self._template, fit, data)
                 if refusal is None and not _weights.is_smooth(self._template):
                     refusal = audit.weights_objection()
+                audit.separation()
                 audit.row_order()
                 self._compare_settings(audit, fit, data, weights)
         return dataclasses.replace(fit, _refusal=refusal)

@@ -45,7 +45,8 @@ def objection(estimator: Any) -> str | None:
     """Why a fractional weight would give noise or a wrong answer, judging by the parts alone."""
     for part in parts(estimator):
         jumpy = type(part).__module__.startswith(_JUMPY) and not is_a(part, _COMMITTEES)
-        if jumpy or is_a(part, _JUMPY_CLASSES):
+        searches = type(part).__module__.startswith("sklearn.model_selection")
+        if jumpy or searches or is_a(part, _JUMPY_CLASSES):
             return f"{name(part)} moves in jumps, so a tiny weight does not show what a row does."
         if is_a(part, _UNCONVERGED):
             return f"{name(part)} stops short of its optimum, so its derivative would be noise."

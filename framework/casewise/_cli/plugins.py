@@ -5,6 +5,7 @@ from __future__ import annotations
 import click
 
 from casewise import _plugins
+from casewise._cli.terminal import say
 from casewise._errors import recorded, unknown
 
 
@@ -14,10 +15,16 @@ def plugins(name: str | None) -> None:
     """List what each plugin contributes, and what failed.
 
     With NAME, list that plugin alone.
+
+    \b
+    Examples:
+      casewise plugins
+      casewise plugins lda
     """
     # The listing itself says what failed.
     with recorded(show=False):
         found = _plugins.plugins()
     if name is not None and name not in found:
         raise unknown("plugin", name, found)
-    click.echo(repr(found if name is None else found[name]))
+    for line in repr(found if name is None else found[name]).splitlines():
+        say(line)

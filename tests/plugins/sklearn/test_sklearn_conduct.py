@@ -114,6 +114,7 @@ def test_processes_give_the_same_result(table, X):
         (KNeighborsRegressor(), "KNeighborsRegressor takes no sample_weight"),
         (make_pipeline(PCA(), Ridge()), "PCA takes no sample_weight"),
         (DecisionTreeRegressor(), "moves in jumps"),
+        (GridSearchCV(Ridge(), {"alpha": [1]}, cv=2), "GridSearchCV moves in jumps"),
         (SGDRegressor(), "stops short of its optimum"),
         (cw.model("sklearn", estimator=Lasso(), tighten=False), "Lasso is loosely converged"),
         (Mean(), "not the same as a repeated row"),
@@ -151,6 +152,13 @@ def test_loose_settings_are_kept_on_request_with_a_warning(table, X):
     with pytest.warns(cw.CasewiseWarning, match="solver noise"):
         fit = cw.fit(cw.model("sklearn", estimator=loose, tighten=False), X, table["two"])
     assert_allclose(fit.estimator.coef_, loose.fit(X, table["two"]).coef_)
+
+
+@pytest.mark.filterwarnings("ignore:LogisticRegression warned")
+def test_separated_classes_without_a_penalty_are_pointed_out(table, X):
+    cw.fit(LogisticRegression(C=np.inf), X, table["two"])
+    with pytest.warns(cw.CasewiseWarning, match="can be separated"):
+        cw.fit(LogisticRegression(C=np.inf), X, X["a"] > 2)
 
 
 def test_a_wide_logistic_regression_forms_no_hessian():
