@@ -66,6 +66,8 @@ def _strings(labels: Any) -> NDArray[Any]:
 def _text(label: Any) -> str:
     if isinstance(label, tuple):
         return " / ".join(_text(part) for part in label)
+    if isinstance(label, bytes):
+        label = label.decode("utf-8", "backslashreplace")
     if not isinstance(label, str):
         label = "" if pd.api.types.is_scalar(label) and pd.isna(label) else label
     text = str(label)

@@ -18,11 +18,13 @@ from casewise._result import ESSENTIAL, MISSING, STATUS_WORDS
 def ranking(result: xr.Dataset, by: str | None = None) -> tuple[str, xr.DataArray]:
     """The name that ranks the rows, and one number a row: larger is more influential.
 
-    By default that is ``influence``, or else the first response, or the first per-row variable.
+    By default that is ``influence``, or else the first response, or else the first per-row variable
+    of the fewest dimensions.
     """
     per_row = [str(name) for name, v in result.data_vars.items() if "obs" in v.dims]
     if by is None:
         others = [name for name in per_row if name != "status"]
+        others.sort(key=lambda name: result[name].ndim)
         by = "influence" if "influence" in others else first_response(result)
         if by is None and not others:
             raise CasewiseError("This result has no variable with a value for each row.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from types import EllipsisType
@@ -102,10 +102,10 @@ class Study:
     def axes(self, measure: Measure) -> dict[str, Array]:
         """The names of a measure's dimensions, in order, each with its labels."""
         value, shape = self._unperturbed(measure), self.shape(measure)
-        if not measure.dims:
-            return _own_axes(measure.name, value)
         layout = self.data.layout
         known = {"feature": layout.features, "feature_2": layout.features, "group": layout.groups}
+        if not measure.dims:
+            return _own_axes(measure.name, value, known)
         known |= measure.coords(self._start) if measure.coords else {}
         axes = {
             dim: np.arange(1, size + 1) if known.get(dim) is None else known[dim]
@@ -228,10 +228,14 @@ def cannot_stream(model: str, what: str) -> CasewiseError:
     )
 
 
-def _own_axes(name: str, value: Any) -> dict[str, Array]:
+def _own_axes(name: str, value: Any, known: Mapping[str, Any]) -> dict[str, Array]:
     """The axes of a measure that declares none: those of its labelled value, or positions."""
     if isinstance(value, xr.DataArray):
-        return {str(dim): value[dim].to_numpy() for dim in value.dims}
+        bare = {dim: known.get(str(dim)) for dim in value.dims if dim not in value.coords}
+        return {
+            str(dim): np.asarray(value[dim] if bare.get(dim) is None else bare[dim])
+            for dim in value.dims
+        }
     labels = value.axes if isinstance(value, pd.Series | pd.DataFrame) else None
     return {
         f"{name}_dim_{axis}": np.arange(size) if labels is None else labels[axis]

@@ -43,6 +43,11 @@ class Discriminants:
     # Whether each eigenvalue is tied with the next, which after the last is zero.
     _ties: Array
 
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
     @property
     def n(self) -> float:
         """The total weight."""

@@ -60,6 +60,7 @@ def test_labels_are_kept():
     assert ds.obs.values.tolist() == FRAME.index.tolist()
     assert ds.group.values.tolist() == ["a", "m", "z"]
     assert ds.target.sel(obs="r0") == "z" and ds.loo_posterior.sel(obs="r0", group="z") > 0.5
+    assert cw.diagnose("lda", X, Y.astype(bytes)).group.values.tolist() == ["0", "1", "2"]
     assert cw.diagnose("lda", X, Y).obs.values.tolist() == list(range(len(X)))
 
 

@@ -54,6 +54,12 @@ def test_a_function_may_label_its_value():
     assert_close(ds.m_sif.sel(m_dim_0="b"), CENTRED[:, 1], 1e-12)
 
 
+def test_a_bare_feature_axis_gets_the_datas_labels():
+    frame = pd.DataFrame(X, columns=list("abc"))
+    ds = cw.diagnose(Mean(), frame, measures={"m": lambda fit: xr.DataArray(fit, dims="feature")})
+    assert_close(ds.m_sif.sel(feature="b"), CENTRED[:, 1], 1e-12)
+
+
 def test_group_by_group_sampling_counts_the_rows_own_group():
     ds = cw.diagnose(Gap(), X, Y)
     means = np.array([X[k == Y].mean(axis=0) for k in range(2)])

@@ -145,3 +145,8 @@ def test_predictions_equal_scikit_learns_in_the_users_labels():
     new = groups_of([50] * 3, 4, spread=0.7, seed=1)[0]
     expected = LinearDiscriminantAnalysis().fit(X, names).predict(new)
     assert cw.fit("lda", X, names).predict(new).tolist() == expected.tolist()
+
+
+def test_a_fit_cannot_be_changed():
+    with pytest.raises(ValueError, match="read-only"):
+        cw.fit("lda", *WINE).eigenvalues[0] = 0
