@@ -26,7 +26,8 @@ def biplot(
 ) -> None:
     """The rows along two discriminants, sized by influence; or along one, against the target."""
     ranked = _ranked_by(result)
-    rows = plotting.rows_to_draw(result, ["scores", *ranked], labels=labels)
+    distance = {"mahalanobis_sq"}.intersection(result)
+    rows = plotting.rows_to_draw(result, ["scores", *ranked, *distance], labels=labels)
     chosen = np.atleast_1d(rows["component"][:2] if components is None else components).tolist()
     if len(chosen) not in (1, 2):
         raise CasewiseError(
@@ -40,7 +41,12 @@ def biplot(
     x, y = scores if len(chosen) == 2 else (scores[0], _against_target(ax, rows))
     size = rows[ranked[0]] if ranked else None
     plotting.scatter(ax, rows, x, y, size=size, groups=_quarters(rows) if chosen[1:] else None)
+    if ranked:
+        ax.scatter([], [], 110, "0.7", linewidths=0, label="size: influence")
+        plotting.legend(ax)
     plotting.label_rows(ax, rows, x, y, labels)
+    if distance and labels is None:
+        plotting.label_rows(ax, rows, x, y, 1, by=rows["mahalanobis_sq"])
 
 
 def _against_target(ax: Axes, rows: xr.Dataset) -> Array:

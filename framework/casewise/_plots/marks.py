@@ -49,6 +49,7 @@ def scatter(
     *,
     size: ArrayLike | None = None,
     groups: xr.DataArray | pd.Series | None = None,
+    flagged_as: str = "flagged",
 ) -> None:
     """Draw one point a row, with a colour and marker for each group, and a legend.
 
@@ -66,6 +67,8 @@ def scatter(
         One label a row, in place of ``target``. Its name, such as "cluster", opens each entry
         of the legend. The sorted labels, or a categorical Series' categories, take the styles
         of `group_style` in turn.
+    flagged_as
+        The legend's word for the flagged rows, for a plot that sets ``flagged`` by its own rule.
     """
     x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
     codes, names = _grouping(rows, groups)
@@ -81,7 +84,7 @@ def scatter(
         if 1 < len(names) <= _MOST_IN_LEGEND:
             ax.scatter([], [], _LEGEND_AREA, label=names[code], linewidths=0, **group_style(code))
     if (flagged & np.isfinite(x + y)).any():
-        ax.scatter([], [], _LEGEND_AREA, facecolors="none", edgecolors=_ink(), label="flagged")
+        ax.scatter([], [], _LEGEND_AREA, facecolors="none", edgecolors=_ink(), label=flagged_as)
     _note_sample(ax, rows)
     ax.margins(0.07)
     legend(ax)

@@ -36,13 +36,13 @@ def draw(
     share, among = rows[f"{name}_pattern_share"], ""
     if "group" in share.dims:
         group = _leading_group(rows) if group is None else group
-        share, among = select(share, group=group), f" in group {as_typed(group)}"
+        share, among = select(share, group=group), f", group {as_typed(group)}"
     if group is not None:
         select(rows["group"] if "group" in rows.coords else share, group=group)
         rows = rows.isel(obs=pd.Index(rows["target"].to_numpy()).isin([group]))
     modes = _modes(share, modes)
     scores = [select(rows[f"{name}_pattern"], mode=mode).to_numpy() for mode in modes]
-    texts = [f"pattern {m}{among} ({float(select(share, mode=m)):.0%})" for m in modes]
+    texts = [f"pattern {m} of {name}{among} ({float(select(share, mode=m)):.0%})" for m in modes]
     ax.axhline(0, color="0.85", linewidth=0.8, zorder=0)
     if len(modes) == 2:
         ax.axvline(0, color="0.85", linewidth=0.8, zorder=0)

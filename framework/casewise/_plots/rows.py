@@ -135,8 +135,11 @@ def positions_of(rows: xr.Dataset, named: list[Hashable]) -> Array:
 
 
 def _isin(names: Any, named: list[Hashable]) -> Array:
-    index = pd.Index(names)
-    return index.isin(pd.to_datetime(named, errors="coerce") if index.dtype.kind == "M" else named)
+    # Unlike `isin`, this reads dates from text, and does not spell out a range of labels.
+    found = pd.Index(names).get_indexer_for(named)
+    marks = np.zeros(len(names), dtype=bool)
+    marks[found[found >= 0]] = True
+    return marks
 
 
 def _matching(names: xr.Variable, named: list[Hashable]) -> xr.Variable:

@@ -65,7 +65,7 @@ def one_a_row(
     part = select(variable, **where)
     part = part.squeeze([dim for dim in part.dims if dim != "obs" and part.sizes[dim] == 1])
     text = name or variable.attrs.get("long_name", str(variable.name))
-    text += "".join(f", {dim} {shown(at, 28)}" for dim, at in where.items() if at is not None)
+    text += "".join(f", {dim}\u00a0{shown(at, 28)}" for dim, at in where.items() if at is not None)
     if part.ndim == 1:
         return part.astype(float), prose(text)
     return size_of(part), prose(f"size of the {text}")

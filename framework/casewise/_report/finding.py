@@ -21,7 +21,7 @@ def opening(digest: Digest, answers: list[Section]) -> Section:
 
     Where the rows are not ranked, the first of the other `answers` is the finding.
     """
-    leads = [answer.lead for answer in answers if answer.lead]
+    leads = [a.lead for a in sorted(answers, key=lambda answer: not answer.body) if a.lead]
     verdict = leads.pop(0) if leads and not digest.ranked_by else _verdict(digest)
     paragraphs = [
         _essential(digest),

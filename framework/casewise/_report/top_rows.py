@@ -15,7 +15,7 @@ from casewise._result import ESSENTIAL
 
 _FEWEST_ROWS, _MOST_ROWS, _MOST_FURTHER = 15, 50, 10
 # As many measures as fit across a printed page.
-_MOST_COLUMNS = 7
+_MOST_COLUMNS = 6
 
 _TERMS = {
     "sample influence": "Sample influence (SIF) is the exact effect of having the row in the data, "
@@ -92,16 +92,16 @@ def _ranking(digest: Digest, chosen: Array) -> Column:
 
 def _measures(digest: Digest, chosen: Array) -> Iterator[Column]:
     """Variables with one number a row, then responses with a few, as long as there is room."""
-    rows, room = digest.rows, _MOST_COLUMNS
+    rows, room, ranks = digest.rows, _MOST_COLUMNS, [digest.size[chosen]]
     numeric = [str(n) for n, v in rows.items() if "obs" in v.dims and v.dtype.kind == "f"]
     for name in sorted(numeric, key=lambda name: rows[name].size):
-        values = rows[name].to_numpy().reshape(rows.sizes["obs"], -1)
-        if values.shape[1] > room or np.array_equal(values.T, [digest.size], equal_nan=True):
+        values = rows[name].to_numpy()[chosen].reshape(len(chosen), -1)
+        if values.shape[1] > room or np.array_equal(values.T, ranks, equal_nan=True):
             continue
         first_order = name.endswith("_eif") and f"{name.removesuffix('_eif')}_sif" not in rows
         if rows[name].ndim == 1 or first_order or name.endswith(("_sif", "_slope")):
             room -= values.shape[1]
-            for at, column in enumerate(values[chosen].T):
+            for at, column in enumerate(values.T):
                 title, note = digest.long_name(name), entry(rows[name][0], at) or name
                 yield Cell(title, "" if note == title else note), _numbers(column)
 

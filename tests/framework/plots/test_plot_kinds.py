@@ -6,6 +6,7 @@ import pytest
 
 import casewise as cw
 from pictures import axes, drawn, in_order, labels, legend, points
+from subspace_samples import clouds
 
 
 def diagnosed(table=None, **request):
@@ -66,6 +67,22 @@ def test_patterns_show_the_chosen_modes_with_their_shares():
     np.testing.assert_array_equal(points(ax), in_order(*result.direction_pattern[:, [2, 0]].T))
     assert f"{float(result.direction_pattern_share[2]):.0%}" in ax.get_xlabel()
     assert len(points(drawn(result, "patterns", group=3))) == 48
+
+
+def test_patterns_found_group_by_group_show_one_group():
+    X, y = clouds((12, 20, 16), 4)
+    perturbations = ["contamination", cw.Patterns(metric="identity")]
+    result = cw.diagnose(cw.model("msm", rank=2), X, y, perturbations=perturbations)
+    leading = result.casewise.top(1)["target"].item()
+    for group, options in ((leading, {}), (1, {"group": 1}), (2, {"group": 2})):
+        ax = drawn(result, "patterns", **options)
+        np.testing.assert_array_equal(
+            points(ax), in_order(*result.mean_score_pattern[y == group, :2].T)
+        )
+        assert (
+            f"group {group} ({float(result.mean_score_pattern_share[group, 0]):.0%})"
+            in ax.get_xlabel()
+        )
 
 
 def test_a_single_pattern_is_drawn_along_the_rows():

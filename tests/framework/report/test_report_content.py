@@ -66,6 +66,21 @@ def test_the_page_has_its_parts_in_order(wine, read):
     assert [int(line[0][0]) for line in page.tables[1][1:]] == wine.casewise.top(15).index.tolist()
 
 
+@pytest.mark.parametrize(
+    ("model", "table", "target", "perturbations", "own"),
+    [
+        ("sir", WINE[::3], "alcohol", ["deletion"], {"biplot", "mahalanobis"}),
+        ("lda", WINE[60::2], "cultivar", [], {"phi_gamma", "leverage_cook"}),
+        ("lda", WINE[::3], "cultivar", ["variance_weights"], {"slopes", "curvature"}),
+        ("msm", WINE[::3], "cultivar", ["contamination"], {"mean_scores"}),
+        ("fcm", cw.datasets.food(), None, None, {"clusters"}),
+    ],
+    ids=["sir", "two groups", "misclassification", "msm", "fcm"],
+)
+def test_each_plugins_plots_are_in_the_page(read, model, table, target, perturbations, own):
+    assert own <= set(read(cw.diagnose(model, table, target, perturbations=perturbations)).plots)
+
+
 def test_the_changes_are_those_of_refits(wine, read, plots):
     header, first, second, span = read(wine).tables[0]
     assert [cell[0] for cell in header[2:]] == ["without 122", "without 69", "without 97"]

@@ -89,7 +89,12 @@ def test_the_page_fits_a_phone(page):
     assert all(300 < svg.bounding_box()["width"] <= 360 for svg in page.locator("svg").all())
 
 
-def test_nothing_is_cut_off_in_print(page):
+def test_the_widest_table_is_not_cut_off_in_print(browser, tmp_path):
+    two_groups = cw.datasets.iris().query("species != 'setosa'")
+    cw.report(cw.diagnose("lda", two_groups, "species"), tmp_path / "report.html")
+    page = browser.new_page(offline=True)
+    page.goto((tmp_path / "report.html").as_uri())
+    assert page.locator("#rows thead th").count() == 9
     page.emulate_media(media="print")
     # The width of A4 between the margins.
     page.set_viewport_size({"width": 672, "height": 1000})
