@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -216,7 +217,13 @@ def _require_free(
 
 def _origin(point: metadata.EntryPoint) -> tuple[str, str]:
     assert point.dist is not None
-    return point.dist.name or "", point.dist.version or ""
+    return _name_and_version(point.dist)
+
+
+# Every reading parses the whole metadata file, and one distribution may have many plugins.
+@functools.lru_cache(maxsize=64)
+def _name_and_version(distribution: metadata.Distribution) -> tuple[str, str]:
+    return distribution.name or "", distribution.version or ""
 
 
 def _is_being_imported(point: metadata.EntryPoint) -> bool:

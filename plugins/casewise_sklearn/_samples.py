@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-import importlib.util
-
 import numpy as np
 import pandas as pd
 
 from casewise.testing import Sample
+from casewise_sklearn._parts import find
 
 
 def samples() -> list[Sample]:
-    """A regressor and a classifier in a Pipeline; none without scikit-learn."""
-    if importlib.util.find_spec("sklearn") is None:
-        return []
-    from sklearn.linear_model import LinearRegression, LogisticRegression
+    """A regressor and a classifier in a Pipeline."""
+    # First, since it says what to install if scikit-learn is absent.
+    regressor = find("LinearRegression")
+    from sklearn.linear_model import LogisticRegression
     from sklearn.pipeline import make_pipeline
     from sklearn.preprocessing import StandardScaler
 
     classifier = make_pipeline(StandardScaler(), LogisticRegression())
     return [
-        Sample(LinearRegression(), features=(1, 2)),
+        Sample(regressor, features=(1, 2)),
         Sample(classifier, features=2, groups=(2, 3), adjust=_overlapping),
     ]
 
