@@ -8,8 +8,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
-from casewise.protocol import ClosedForm, Measure, Perturbation, hookimpl
+from casewise.protocol import ClosedForm, Measure, Perturbation, Plot, hookimpl
 from casewise_misclassification import _rows
 from casewise_misclassification._derivatives import (
     Derivatives,
@@ -18,7 +19,11 @@ from casewise_misclassification._derivatives import (
     OfSeparation,
 )
 from casewise_misclassification._measures import MEASURES
+from casewise_misclassification._plots import PLOTS
 from casewise_misclassification._weights import Factored, VarianceWeights, factors
+
+if TYPE_CHECKING:
+    from casewise.testing import Sample
 
 __all__: list[str] = []
 
@@ -32,6 +37,19 @@ _DERIVATIVES: dict[str, type[Derivatives]] = {
 @hookimpl
 def casewise_measures() -> list[Measure]:
     return MEASURES
+
+
+@hookimpl
+def casewise_plots() -> list[Plot]:
+    return PLOTS
+
+
+@hookimpl
+def casewise_samples() -> list[Sample]:
+    from casewise.testing import Sample
+
+    # The reference for a curvature takes thousands of refits, so the tables are small.
+    return [Sample("lda", groups=(2, 3), features=(1, 2, 3))]
 
 
 @hookimpl

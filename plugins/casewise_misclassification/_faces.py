@@ -143,8 +143,6 @@ class Faces:
 
     def _integrate(self, start: float, stop: float) -> None:
         """Carry every probability back over one interval of log t, by Gauss collocation."""
-        from scipy.sparse import csr_array
-
         nodes, integral = _collocation()
         times = np.exp(start + (stop - start) * nodes)
         integral = integral * (times * (stop - start) / math.sqrt(2 * math.pi))
@@ -161,8 +159,7 @@ class Faces:
             flow *= beyond[larger]
             moving, first = np.unique(sets, return_index=True)
             if len(moving):
-                owners = csr_array((np.ones(len(sets)), np.arange(len(sets)), [*first, len(sets)]))
-                total = (owners @ flow.reshape(len(sets), -1)).reshape(-1, *flow.shape[1:])
+                total = np.add.reduceat(flow, first)
                 course = self._inside[k][moving, None] - integral @ total
                 courses, self._inside[k][moving] = course[:, :-1], course[:, -1]
 

@@ -9,13 +9,15 @@ import numpy as np
 from casewise.protocol import Array, Block, Data
 from casewise_lda import LDAFit
 from casewise_misclassification._derivatives import Derivatives
+from casewise_misclassification._lattice import wall_count
 from casewise_misclassification._measures import probabilities
 from casewise_misclassification._probabilities import SAME, is_sampled, missed, separations
 from casewise_misclassification._weights import pair_signs
 
-# A row takes the series of second order if it moves no separation by more than this, on the
-# scale of `_is_slight`. The relative error in its SIF is then about the square of that.
-_SLIGHT, _SLIGHT_IF_SAMPLED = 2e-3, 0.1
+# A row takes the series of second order if it moves no separation by more than a limit, on the
+# scale of `_is_slight`. The relative error in its SIF is then about the square of the limit. So
+# that the other rows take bounded time, the limit grows with the cost of integrating anew.
+_SLIGHT_PER_WALL, _SLIGHT_AT_MOST, _SLIGHT_IF_SAMPLED = 2e-6, 2e-3, 0.1
 # Below this share of a variance left, LDA has the row refitted.
 _FRAGILE = 1e-8
 # A pair this much further apart than its groups' nearest, in Δ², has no weight of its own.
@@ -104,7 +106,9 @@ def _is_slight(fit: LDAFit, block: Block) -> Array:
     nearest = np.where(members, sizes[:, None], np.inf).min(axis=0)
     matters = sizes < (members * nearest).max(axis=1) + _REMOTE
     moves = (np.abs(block.shared(_change, fit)) * (1 / sizes + matters / 8)).max(axis=1)
-    return moves <= (_SLIGHT_IF_SAMPLED if is_sampled(*fit.centroids.shape) else _SLIGHT)
+    if is_sampled(*fit.centroids.shape):
+        return moves <= _SLIGHT_IF_SAMPLED
+    return moves <= min(_SLIGHT_PER_WALL * wall_count(*fit.centroids.shape), _SLIGHT_AT_MOST)
 
 
 def _exact_change(fit: LDAFit, block: Block) -> Array:

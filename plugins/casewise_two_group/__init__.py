@@ -5,9 +5,10 @@ After P. A. Lachenbruch and Y.-X. Wang, *Discriminant diagnostics*.
 
 from __future__ import annotations
 
-from casewise.protocol import ClosedForm, Measure, hookimpl
+from casewise.protocol import ClosedForm, Measure, Plot, hookimpl
 from casewise_two_group import _function
 from casewise_two_group._measures import MEASURES
+from casewise_two_group._plots import PLOTS
 from casewise_two_group._remedy import pull_in
 
 __all__ = ["pull_in"]
@@ -16,6 +17,11 @@ __all__ = ["pull_in"]
 @hookimpl
 def casewise_measures() -> list[Measure]:
     return MEASURES
+
+
+@hookimpl
+def casewise_plots() -> list[Plot]:
+    return PLOTS
 
 
 @hookimpl

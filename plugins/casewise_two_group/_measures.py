@@ -94,7 +94,7 @@ def _about_gamma_z(fit: LDAFit, level: float) -> dict[str, float]:
 
 
 _TWO: dict[str, Any] = {"models": ("lda",), "objection": objection}
-_DEFAULT = _TWO | {"default": True}
+_DEFAULT: dict[str, Any] = _TWO | {"default": True}
 _ALARM: dict[str, Any] = {"options": {"level": LEVEL}}
 _PHI_FLAGGED = PerRow(
     "phi_flagged",

@@ -6,16 +6,16 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from casewise._data import Array, Block, Data
 
 # Rounding in a Gram matrix of factors leaves curvatures uncertain by this share of the largest.
 _RESOLUTION = 1e-8
 # A direction's largest and smallest entries are equal in size within this share.
-_BALANCED = 1e-3
+_BALANCED = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,13 +69,15 @@ def principal(
 def signs(direction: Callable[[Block], Array], data: Data) -> Array:
     """±1 for each direction, to make its entry of largest size positive.
 
-    In symmetric data the two extremes balance. The rows' own values then decide, so that
-    neither their order nor the blocks can.
+    In symmetric data the two extremes balance. Then the row that sorts last by its values
+    decides, so that neither the order of the rows nor the blocks can.
     """
-    high, low = data.reduce(functools.partial(_extremes, direction), merge=np.maximum)
-    lead = high - low
-    if (balanced := np.abs(lead) < _BALANCED * high).any():
-        lead = np.where(balanced, data.reduce(functools.partial(_lean, direction)), lead)
+    extremes: Callable[[Block], Any] = functools.partial(_extremes, direction)
+    high, low = data.reduce(extremes, merge=np.maximum)
+    lead, least = high - low, (1 - _BALANCED) * np.maximum(high, low)
+    if (balanced := np.minimum(high, low) > least).any():
+        last = functools.partial(_last_rows, direction, balanced, least)
+        lead[balanced] = [row[-1] for row in data.reduce(last, merge=_later)]
     return np.where(lead < 0, -1.0, 1.0)
 
 
@@ -84,8 +86,17 @@ def _extremes(direction: Callable[[Block], Array], block: Block) -> Array:
     return np.stack([values.max(axis=0, initial=0), -values.min(axis=0, initial=0)])
 
 
-def _lean(direction: Callable[[Block], Array], block: Block) -> Array:
-    """The directions' product with a vector that is a hash of each row's values."""
-    rows = pd.DataFrame(np.column_stack([block.X, block.y]))
-    hashes = pd.util.hash_pandas_object(rows, index=False).to_numpy()
-    return np.tensordot(hashes / 2.0**64, direction(block), axes=1)
+def _last_rows(
+    direction: Callable[[Block], Array], chosen: Array, least: Array, block: Block
+) -> list[list[float]]:
+    """For each chosen direction: the last of its extreme rows, followed by its entry there."""
+    found: list[list[float]] = []
+    for entries, size in zip(direction(block)[:, chosen].T, least[chosen], strict=True):
+        far = np.abs(entries) >= size
+        rows = np.column_stack([block.y[far], block.X[far], entries[far]])
+        found.append(max(rows.tolist(), default=[]))
+    return found
+
+
+def _later(left: list[list[float]], right: list[list[float]]) -> list[list[float]]:
+    return list(map(max, left, right))

@@ -142,10 +142,8 @@ def _doubt(axes: _Axes, parts: Sequence[slice]) -> Array:
     return np.clip(shares, _GOOD, 1)
 
 
-def _along_rows(
-    study: Study, reader: _Reader, parts: Sequence[slice]
-) -> tuple[_Axes, Array, Array]:
-    """The step that suits the measures best, the slopes, and which entries are smooth."""
+def _ladder(study: Study, reader: _Reader, parts: Sequence[slice]) -> list[_Axes]:
+    """Ever smaller steps, until one is good enough. One at which a refit fails is passed over."""
     tried: list[_Axes] = []
     for step in _STEPS:
         try:
@@ -155,24 +153,31 @@ def _along_rows(
                 raise CasewiseError(f"The weights cannot be varied here. {error}") from error
         if tried and (_doubt(tried[-1], parts) <= _GOOD).all():
             break
+    return tried
+
+
+def _along_rows(
+    study: Study, reader: _Reader, parts: Sequence[slice]
+) -> tuple[_Axes, Array, Array]:
+    """The step that suits the measures best, the slopes, and which entries are smooth."""
+    tried = _ladder(study, reader, parts)
     best = min(tried, key=lambda axes: np.log(_doubt(axes, parts)).sum())
     errors = np.nan_to_num([axes.slope_error for axes in tried], nan=np.inf)
     slope = np.choose(errors.argmin(axis=0), [axes.slope for axes in tried])
     rounding = _ROUNDING * np.abs(reader.values(study)) + np.finfo(float).tiny
-    steady = np.isfinite(best.diagonal).all(axis=0)
+    rough = errors.min(axis=0) > _allowed(slope, parts) + rounding / _STEPS[0]
     for measure, part in zip(reader.measures, parts, strict=True):
         if isinstance(measure, Distance):
-            slope[:, part] = np.where(steady[part], 0.0, np.nan)
-        else:
-            allowed = (
-                _GIVE_UP * _largest(slope[:, part]).max(initial=0) + rounding[part] / _STEPS[0]
-            )
-            slope[:, part][errors.min(axis=0)[:, part] > allowed] = np.nan
-        allowed = _GIVE_UP * _largest(best.diagonal[:, part]).max(initial=0)
-        steady[part] &= (
-            _largest(best.diagonal_error[:, part]) <= allowed + rounding[part] / best.step**2
-        )
-    return best, slope, steady & np.isfinite(slope).all(axis=0)
+            slope[:, part], rough[:, part] = 0, np.isnan(best.diagonal[:, part])
+    slope[rough] = np.nan
+    steady = best.diagonal_error <= _allowed(best.diagonal, parts) + rounding / best.step**2
+    return best, slope, np.asarray((steady & np.isfinite(slope)).all(axis=0))
+
+
+def _allowed(values: Array, parts: Sequence[slice]) -> Array:
+    """For each entry, the error past which a derivative is given up: a share of its measure's."""
+    size = _largest(values)
+    return _GIVE_UP * np.concatenate([np.full_like(size[p], size[p].max(initial=0)) for p in parts])
 
 
 def _products(study: Study, reader: _Reader, axes: _Axes, vectors: Array) -> Array:
