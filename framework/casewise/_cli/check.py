@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import sys
 import tempfile
@@ -10,7 +11,7 @@ import click
 
 from casewise._cli.terminal import say
 from casewise.testing import checks
-from casewise.testing._api import succeeded, summary
+from casewise.testing._api import reported, succeeded, summary
 from casewise.testing._running import EXAMPLES, require_extra
 
 
@@ -30,18 +31,24 @@ def check(plugins: tuple[str, ...], only: tuple[str, ...], examples: int, seed: 
 
     PLUGIN is the name of an entry point, a distribution, or a module, which may be in the
     current folder. The exit status is 1 if a check fails.
+
+    \b
+    Examples:
+      casewise check lda
+      casewise check my_plugin --only closed_form --examples 50
     """
     require_extra()
     # Last, so that a file here cannot take the place of an installed library.
     sys.path.append(os.getcwd())
-    outcomes = []
     with tempfile.TemporaryDirectory() as folder:
         # Otherwise hypothesis leaves its caches in the user's folder.
         os.environ.setdefault("HYPOTHESIS_STORAGE_DIRECTORY", folder)
-        for each in checks(*plugins, only=only or None, examples=examples, seed=seed):
-            outcomes.append(each.run())
-            for line in str(outcomes[-1]).splitlines():
+        found = checks(*plugins, only=only or None, examples=examples, seed=seed)
+        running, ran = itertools.tee(each.run() for each in found)
+        for text in reported(running):
+            for line in text.splitlines():
                 say(line)
+    outcomes = list(ran)
     say(summary(outcomes))
     if not succeeded(outcomes):
         raise SystemExit(1)

@@ -75,7 +75,7 @@ def check(
     outcomes = [each.run() for each in checks(*parts, only=only, examples=examples, seed=seed)]
     if raises and not succeeded(outcomes):
         told = [outcome for outcome in outcomes if outcome.status == "failed"] or outcomes
-        raise AssertionError("\n\n".join([summary(outcomes), *map(str, told)]))
+        raise AssertionError("\n\n".join([summary(outcomes), *reported(told)]))
     return outcomes
 
 
@@ -115,6 +115,17 @@ def succeeded(outcomes: Sequence[Outcome]) -> bool:
     """Whether nothing failed, and something was checked."""
     statuses = {outcome.status for outcome in outcomes}
     return "passed" in statuses and "failed" not in statuses
+
+
+def reported(outcomes: Iterable[Outcome]) -> Iterator[str]:
+    """Each outcome as text. One fault can fail many checks alike, and is told in full once."""
+    seen: dict[tuple[str, str], str] = {}
+    for outcome in outcomes:
+        fault = (outcome.note, outcome.details)
+        if outcome.details and fault in seen:
+            outcome = dataclasses.replace(outcome, details=f"As for {seen[fault]}, above.")
+        seen.setdefault(fault, outcome.name)
+        yield str(outcome)
 
 
 def summary(outcomes: Sequence[Outcome]) -> str:
@@ -196,7 +207,8 @@ class _Lister:
         def work() -> tuple[bool, str]:
             if rule is _catalogue.FITS:
                 require_refusals(usable)
-            applied, note = Search(rule.holds, self.examples, self.seed, rule.dress).over(usable)
+            search = Search(rule.holds, self.examples, self.seed, rule.dress, rule.small)
+            applied, note = search.over(usable)
             return applied, "; ".join([note, *exempt])
 
         return Check(rule.name, label, None, work, self.subject.known)

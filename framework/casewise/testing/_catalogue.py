@@ -31,6 +31,8 @@ class Rule:
         Gives any other reason why it does not apply to a setting.
     dress
         Makes a strategy of variants from each case.
+    small
+        Whether the simplest shapes of table do as well as any, and save time.
     """
 
     holds: Property
@@ -38,6 +40,7 @@ class Rule:
     lacking: str = "there is no measure"
     objection: Callable[[Setting], str | None] = lambda setting: None
     dress: Callable[[Case], Any] | None = None
+    small: bool = False
 
     @property
     def name(self) -> str:
@@ -93,10 +96,10 @@ CLOSED_FORM = Rule(_influence_checks.closed_form)
 OF_RESULTS = (
     Rule(_result_checks.row_order),
     Rule(_result_checks.block_size),
-    Rule(_result_checks.unchanged_input),
-    Rule(_result_checks.pickling),
+    Rule(_result_checks.unchanged_input, small=True),
+    Rule(_result_checks.pickling, small=True),
 )
-NETCDF = Rule(_storage_check.netcdf, dress=_awkward)
+NETCDF = Rule(_storage_check.netcdf, dress=_awkward, small=True)
 OF_MODELS = (
     FITS,
     Rule(_fit_checks.repeatable),

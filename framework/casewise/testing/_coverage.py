@@ -67,8 +67,8 @@ class Coverage:
         settings = self._settings(name)
         plain = [s for s in settings if s.sample.perturbations is None]
         # A sample that differs only in its perturbations is for their closed forms and checks.
-        seen = {(shown(s.model), measure.name) for s in plain for measure in s.measures}
-        new = [s for s in settings if any((shown(s.model), m.name) not in seen for m in s.measures)]
+        seen = {_key(setting, measure) for setting in plain for measure in setting.measures}
+        new = [s for s in settings if any(_key(s, m) not in seen for m in s.measures)]
         return [self._with_formulas(setting) for setting in plain] + new
 
     def _with_formulas(self, setting: Setting) -> Setting:
@@ -171,6 +171,10 @@ class Coverage:
         if not found:
             found = _measures(model, defaults) or list(registry().measures(name).values())
         return _distinct(found)
+
+
+def _key(setting: Setting, measure: Measure) -> tuple[str, str, str]:
+    return shown(setting.model), measure.name, repr(measure.options)
 
 
 def _serving(setting: Setting) -> list[ClosedForm]:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from casewise._engine import evaluate, formulas_of
 from casewise._errors import CasewiseError, listed
@@ -78,11 +79,11 @@ def block_size(case: Case) -> None:
 def streaming(case: Case) -> None:
     """Uneven Dask chunks, one of a single row, give the result that an array gives."""
     import dask
-    import dask.array
 
     n = len(case.X)
-    X, y = case.X.to_numpy(dtype=float), None if case.y is None else case.y.to_numpy()
-    chunked = dask.array.from_array(X, chunks=((n // 3, 1, n - n // 3 - 1), -1))
+    X = xr.DataArray(case.X, dims=("obs", "feature"))
+    y = None if case.y is None else case.y.to_numpy()
+    chunked = X.chunk(obs=(n // 3, 1, n - n // 3 - 1))
     advice = "reach the rows through `data.reduce` alone, in the fit and in `prepare`."
     for request in without_refits(case):
         expected = case.reference(X=X, y=y, **request)

@@ -45,8 +45,8 @@ def require_refusals(settings: Sequence[Setting]) -> None:
             try:
                 objections(case)
             except Exception as error:
-                advice = "Hint: for data that has no fit, raise CasewiseError with the cause."
-                raise _on(case, f"{explained(error)}\n{advice}") from error
+                advice = "\nHint: for data that has no fit, raise CasewiseError with the cause."
+                raise _on(case, explained(error) + advice * setting.survey.fitted()) from error
 
 
 def _on(case: Case, told: str) -> Mismatch:
@@ -68,6 +68,7 @@ class Search:
     examples: int
     seed: int
     dress: Callable[[Case], Any] | None = None
+    small: bool = False
     tables: int = 0
     covered: set[str] = field(default_factory=set)
     excused: dict[str, str] = field(default_factory=dict)
@@ -80,6 +81,7 @@ class Search:
             parts = setting.split()
             # A measure may object to one sample of the model, and suit another.
             if not parts and (setting.sample.measures is not None or not setting.survey.fitted()):
+                require_refusals([setting])
                 raise _unchecked(shown(setting.model), setting.survey.why(setting.measures[0]))
             for part, shapes in parts:
                 self._explore(part, shapes, each)
@@ -95,10 +97,11 @@ class Search:
 
     def _explore(self, setting: Setting, shapes: list[Shape], examples: int) -> None:
         before = self.tables
-        self._draw(setting, shapes, examples - 1)
+        chosen = shapes[: math.ceil(len(shapes) / 3)] if self.small else shapes
+        self._draw(setting, chosen, examples - 1)
         # So few draws may miss the richest shape, where the most can go wrong. Further shapes
         # make up for tables that were of no use.
-        for attempt, shape in enumerate(shapes[::-1] * 3):
+        for attempt, shape in enumerate([*chosen[::-1], *shapes * 2]):
             if attempt and self.tables - before >= examples - 1:
                 break
             seed = self.seed * _SEEDS + attempt + 1

@@ -15,7 +15,7 @@ from casewise._errors import CasewiseError, listed, recorded, unknown
 from casewise._measures import ClosedForm, Measure
 from casewise._protocols import Perturbation, trait
 from casewise._registry import Entry, registry
-from casewise._vetting import contributions, keys, reason
+from casewise._vetting import contributions, fits, keys, reason
 from casewise.testing._samples import Sample
 
 _KINDS = ("models", "perturbations", "measures", "closed_forms")
@@ -82,7 +82,7 @@ def subjects(given: Iterable[Any]) -> list[Subject]:
                 found.append(_plugin(item))
             else:
                 _add(loose, item)
-    if loose != Subject():
+    if any(getattr(loose, kind) for kind in (*_KINDS, "samples")):
         found.append(loose)
     if not found:
         raise CasewiseError("Name a plugin, or pass the models and other parts to check.")
@@ -102,6 +102,8 @@ def _is_plugin(item: Any) -> bool:
 def _add(subject: Subject, item: Any) -> None:
     if isinstance(item, Sample):
         subject.samples.append(item)
+        if fits(item.model) and type(item.model) not in registry().parts["models"].values():
+            subject.models.append(item.model)
     elif isinstance(item, ClosedForm):
         subject.closed_forms.append(item)
     elif isinstance(item, Measure):
