@@ -128,6 +128,8 @@ def legend(ax: Axes) -> None:
     from matplotlib import rcParams
     from matplotlib.transforms import ScaledTranslation
 
+    from casewise._plots.placement import LegendRoom
+
     handles, texts = ax.get_legend_handles_labels()
     entries = dict(zip(texts, handles, strict=True))
     if not entries:
@@ -151,7 +153,9 @@ def legend(ax: Axes) -> None:
         handlelength=1.5,
         handletextpad=0.3,
         columnspacing=1.0,
-    )
+    ).set_in_layout(False)
+    if not any(isinstance(artist, LegendRoom) for artist in ax.artists):
+        ax.add_artist(LegendRoom())
 
 
 def label_rows(

@@ -1,6 +1,6 @@
-"""Placing labels clear of each other, anew each time that the figure is drawn.
+"""Room for labels and the legend, found anew each time that the figure is drawn.
 
-Libraries for this place labels once, so a later change of layout, size or scale undoes their
+Libraries for labels place them once, so a later change of layout, size or scale undoes their
 work. This module imports matplotlib, so import it on use.
 """
 
@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.quiver import Quiver
 from matplotlib.text import Annotation, Text
+from matplotlib.transforms import Bbox
 
 from casewise._data import Array
 
@@ -74,6 +75,26 @@ class Placer(Artist):
             box = _settle(label, renderer, marks, radii, np.reshape(taken, (-1, 4)))
             label.set_visible(box is not None)
             taken += [] if box is None else [box]
+
+
+class LegendRoom(Artist):
+    """Stands in for the legend in the layout, with its height alone.
+
+    To make room for a legend that is wider than the Axes, constrained layout would narrow the
+    Axes, and again at each drawing, until nothing was left.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.set_clip_on(False)
+
+    def get_window_extent(self, renderer: Any = None) -> Bbox:
+        ax = self.axes
+        assert isinstance(ax, Axes)
+        if (legend := ax.get_legend()) is None or not legend.get_visible():
+            return ax.bbox.frozen()
+        box = legend.get_window_extent(renderer)
+        return Bbox.from_extents(ax.bbox.x0, box.y0, ax.bbox.x1, box.y1)
 
 
 def _extent(artist: Artist, renderer: Any) -> Array:

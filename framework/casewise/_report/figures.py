@@ -25,8 +25,9 @@ from casewise._report.digest import Digest
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Small, so that the text is legible when the figure fills the width of a phone.
-_INCHES = (5.0, 4.1)
+# Small, so that the text is legible when the figure fills the width of a phone. The legend's
+# height comes on top.
+_INCHES = (5.0, 3.8)
 _DPI = 170
 _MOST_SVG = 300_000
 _STYLE: dict[str, Any] = {
@@ -88,7 +89,9 @@ def _picture(kind: Plot, rows: xr.Dataset) -> Picture:
     from matplotlib.figure import Figure
 
     figure = Figure(_INCHES, layout="constrained")
-    kind.draw(rows.copy(deep=True), figure.add_subplot())
+    kind.draw(rows.copy(deep=True), ax := figure.add_subplot())
+    if legend := ax.get_legend():
+        figure.set_figheight(_INCHES[1] + legend.get_window_extent().height / figure.dpi)
     svg = _saved(figure, "svg", ("Creator", "Date", "Format", "Type")).decode()
     if len(svg) > _MOST_SVG:
         return Picture(kind, png=base64.b64encode(_saved(figure, "png", ("Software",))).decode())

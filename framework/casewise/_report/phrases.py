@@ -12,6 +12,7 @@ from casewise._data import Array
 from casewise._plots.wording import shown
 
 _MOST_DIGITS = 9
+_MOST_DECIMALS = 5
 
 
 def number(value: float, digits: int = 4, *, sign: bool = False) -> str:
@@ -30,8 +31,9 @@ def aligned(values: Array) -> list[str]:
     """A column of numbers with one count of decimals, where that gives most three digits."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     decimals = max(2 - math.floor(math.log10(np.median(sizes))), 0) if sizes.size else 0
-    if decimals > 5 or sizes.max(initial=0) >= 1e9:
+    if sizes.size and not 1e-3 <= sizes.max() < 1e9:
         return [number(value, 3) for value in values]
+    decimals = min(decimals, _MOST_DECIMALS)
     return [
         f"{value:z,.{decimals}f}".replace("-", "−") if math.isfinite(value) else number(value)
         for value in values

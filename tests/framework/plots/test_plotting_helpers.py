@@ -101,6 +101,16 @@ def test_labels_stay_clear_after_the_figure_changes(wine):
     assert_labels_are_clear(pickle.loads(pickle.dumps(ax.figure)).axes[0], 10)
 
 
+def test_the_legend_gets_room_below_and_never_squeezes_the_axes(wine):
+    ax = drawn(wine, "biplot")
+    assert 0 <= ax.get_legend().get_window_extent().y1 <= ax.xaxis.label.get_window_extent().y0
+    ax.figure.set_size_inches(3, 3)
+    for _ in range(3):
+        ax.figure.canvas.draw()
+    assert ax.get_position().width > 0.7
+    assert ax.get_legend().get_window_extent().y0 >= 0
+
+
 def test_where_there_is_no_room_the_least_notable_labels_go(wine):
     ax, rows = axes(), plotting.rows_to_draw(wine)
     same = np.zeros(178)

@@ -213,7 +213,10 @@ def test_moves(read, plots):
 
 def test_a_row_flagged_below_the_cut_off_is_explained(wine, read, plots):
     flagged = wine.flagged.copy(data=wine.obs.isin([70, 122]))
-    assert "Row 70 is below the cut-off, but flagged" in read(wine.assign(flagged=flagged)).text
+    text = read(wine.assign(flagged=flagged)).text
+    assert (
+        f"Row 70 is below the cut-off, but flagged by a further check, on {flagged.also}." in text
+    )
 
 
 def test_rows_that_raise_a_plugins_alarm_are_named_and_listed(wine, read, plots):
