@@ -36,9 +36,8 @@ def growth():
             for perturbation in ("deletion", "contamination"):
                 chosen = cw.model(model, rank=4)
                 calls = [response(chosen, *data, perturbation, measure) for data in (many, few)]
-                yield ratio(
-                    f"{model} {perturbation} of {measure}, ten times the rows", *calls, most=12
-                )
+                name = f"{model} {perturbation} of {measure}, ten times the rows"
+                yield ratio(name, *calls, most=12)
 
 
 def figures():

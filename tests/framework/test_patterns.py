@@ -62,7 +62,9 @@ def test_the_jackknife_metric_ignores_units_and_entries_that_never_move():
     expected = patterns(Moments(), X, None, "variance", modes=2).variance_pattern
     other = np.column_stack([X * [1e6, 1e-6], np.full(30, 0.1)])
     result = patterns(Moments(), other, None, "variance")
-    assert_allclose(result.variance_pattern[:, :2], expected, atol=1e-6)
+    # A variance's SIF is a multiple of its EIF, so the modes tie, and only products are defined.
+    found = result.variance_pattern.values
+    assert_allclose(found @ found.T, expected.values @ expected.values.T, atol=1e-6)
     assert result.variance_pattern_share[2] == 0
 
 

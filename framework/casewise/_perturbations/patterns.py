@@ -198,7 +198,8 @@ def _is_rounding(value: Array, changes: Array, pushes: Array) -> Array:
     lengths = np.linalg.norm(changes, axis=0)
     spread = np.abs(changes).max(axis=0, initial=0.0)
     tiny = spread <= _ROUNDING * np.fmax(np.abs(value), spread.max())
-    agreement = np.einsum("ij,ij->j", changes, pushes)
+    centred = changes - changes.sum(axis=0) / max(len(changes), 1)
+    agreement = np.einsum("ij,ij->j", centred, pushes)
     return tiny & (agreement < _AGREEING * lengths * np.linalg.norm(pushes, axis=0))
 
 

@@ -18,7 +18,7 @@ _WIDEST = 32
 # Effort is counted in fits, so that the answer does not depend on the machine. A fit to many
 # numbers counts as several.
 _FITS = 3000
-_NUMBERS_A_FIT = 20_000
+_NUMBERS_A_FIT = 5000
 _SWEEPS = 4
 
 

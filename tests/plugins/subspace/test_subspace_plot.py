@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import casewise as cw
+import pictures
 from subspace_samples import PLANTED, TAU, clouds, five_groups
 
 
@@ -16,10 +16,8 @@ def result():
 
 def drawn(result, **options):
     """The Axes, and the heights of the points in each band."""
-    ax = result.casewise.plot("mean_scores", ax=Figure().subplots(), **options)
-    ax.figure.draw_without_rendering()
-    points = np.vstack([np.ma.filled(c.get_offsets(), np.nan) for c in ax.collections])
-    points = points[np.isfinite(points).all(axis=1)]
+    ax = pictures.drawn(result, "mean_scores", **options)
+    points = pictures.points(ax)
     bands = range(len(ax.get_xticks()))
     return ax, [np.sort(points[np.round(points[:, 0]) == band, 1]) for band in bands]
 
@@ -34,7 +32,7 @@ def test_one_groups_rows_can_be_shown_against_the_others(result):
     ax, bands = drawn(result, group=5, own=False, variable="mean_score_sif", labels=2)
     assert_allclose(bands[3], np.sort(result.mean_score_sif.sel(group=4)[result.target == 5]))
     assert len(bands[4]) == 0
-    assert sorted(text.get_text() for text in ax.texts) == [str(row) for row in PLANTED]
+    assert sorted(pictures.labels(ax)) == [str(row) for row in PLANTED]
 
 
 def test_many_groups_with_long_names_stay_apart():
