@@ -5,6 +5,8 @@ from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 extras = [names for extra, names in project["optional-dependencies"].items() if extra != "dev"]
+# The oldest matplotlib calls names that later releases of its own parser deprecate.
+print("pyparsing<3.3")
 for requirements in (project["dependencies"], *extras):
     for requirement in requirements:
         name, bound = requirement.split(">=")

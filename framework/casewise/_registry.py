@@ -15,9 +15,6 @@ from casewise._measures import ClosedForm, Measure
 from casewise._protocols import trait
 from casewise._vetting import KINDS, contributions, fits, keys, new_manager, reason
 
-# The order of measures in a result follows this, and not the order of files on a disk.
-_BUNDLED = ("core", "lda", "two_group", "misclassification", "subspace", "fcm", "sklearn")
-
 
 @dataclass(eq=False)
 class Entry:
@@ -231,10 +228,10 @@ def _is_being_imported(point: metadata.EntryPoint) -> bool:
     return bool(getattr(getattr(module, "__spec__", None), "_initializing", False))
 
 
-def _turn(point: metadata.EntryPoint) -> tuple[int, str, str]:
+def _turn(point: metadata.EntryPoint) -> tuple[bool, str, str]:
+    """An order that does not depend on the disk, in which casewise's own plugins win a clash."""
     distribution = _origin(point)[0]
-    bundled = distribution == "casewise" and point.name in _BUNDLED
-    return _BUNDLED.index(point.name) if bundled else len(_BUNDLED), distribution, point.name
+    return distribution != "casewise", distribution, point.name
 
 
 lock = threading.RLock()

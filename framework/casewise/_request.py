@@ -13,6 +13,7 @@ from casewise._measures import Measure, PerRow, Statistic
 from casewise._options import require_choice
 from casewise._protocols import Model, Perturbation, trait
 from casewise._registry import registry
+from casewise._vetting import fits
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,7 @@ def resolve_model(given: Any) -> Model:
         given = build("models", given, {})
     if isinstance(given, type):
         raise CasewiseError(f"The model is a class. Pass an instance: {given.__name__}().")
-    fit = getattr(given, "fit", None)
-    model = given if callable(fit) and _takes_start(fit) else registry().adapt(given)
+    model = given if fits(given) else registry().adapt(given)
     if model is None:
         raise CasewiseError(
             f"A {type(given).__name__} is not a model. Pass one of "
@@ -68,13 +68,6 @@ def resolve_model(given: Any) -> Model:
         )
     require_choice("A model's sampling", trait(model, "sampling"), ("pooled", "grouped"))
     return model
-
-
-def _takes_start(fit: Any) -> bool:
-    try:
-        return "start" in inspect.signature(fit).parameters
-    except (TypeError, ValueError):
-        return False
 
 
 def resolve_perturbations(model: Model, given: Any) -> list[Perturbation]:

@@ -64,7 +64,7 @@ def find(given: Any) -> Any:
         from sklearn.utils import all_estimators
     except ImportError as error:
         raise CasewiseError(
-            "This model needs scikit-learn: pip install 'casewise[sklearn]'."
+            "This model needs scikit-learn. Install casewise with its extra 'sklearn'."
         ) from error
     if isinstance(given, str):
         known = dict(all_estimators())

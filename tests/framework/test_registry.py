@@ -139,7 +139,7 @@ def test_two_entry_points_of_one_name_are_both_listed(install):
 
 def test_bundled_plugins_come_first_in_a_fixed_order(install):
     install("aaa", SOUND)
-    bundled = ["core", "lda", "two_group", "misclassification", "subspace", "fcm", "sklearn"]
+    bundled = ["core", "fcm", "lda", "misclassification", "sklearn", "subspace", "two_group"]
     assert list(cw.plugins())[:8] == [*bundled, "aaa"]
 
 

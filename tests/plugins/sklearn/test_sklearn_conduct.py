@@ -230,4 +230,4 @@ except cw.CasewiseError as error:
     print(error)
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert "casewise[sklearn]" in done.stdout
+    assert "its extra 'sklearn'" in done.stdout
