@@ -33,8 +33,10 @@ _NODES = 12
 _REACH = 76.0
 # A wall at this squared distance has a probability that underflows.
 _FARTHEST = 1500.0
-# Beyond this magnification, a wall that still matters passes through the centre.
-_LAST_PANEL = 36
+# Distances at which a wall is as good as gone: one of a cell's own, and one within a face.
+_OUTER, _INNER = 37.5, 11.0
+# No wall is so near a centre that it matters at a magnification with a larger logarithm.
+_LAST_PANEL = 52
 _ON_A_SPHERE, _NUDGE = 1e-11, 1e-8
 _FLAT = 1e-6
 
@@ -90,7 +92,7 @@ def _general_walls(means: Array) -> tuple[list[Walls], bool]:
     Returns the walls, and whether any mean was nudged.
     """
     found, degenerate = _walls(means)
-    if len(means) < 4 or not degenerate.any():
+    if not degenerate.any():
         return found, False
     nudge = np.random.default_rng(0).uniform(-_NUDGE, _NUDGE, (*means.shape[:2], 1))
     nearest = found[0].distance.min(axis=1, keepdims=True)
@@ -113,6 +115,16 @@ def _panels(steepest: float, longest: float) -> Iterator[tuple[float, float]]:
     ends = [*range(min(max(last, 1), _LAST_PANEL), 0, -1), *0.5 ** np.arange(1, halvings + 1), 0]
     for stop, start in itertools.pairwise(ends):
         yield float(start), float(stop)
+
+
+def _kernel(x: Array, bound: float) -> Array:
+    """x exp(−x²/2). Past the bound it is negligible, and underflow would be slow."""
+    np.clip(x, -bound, bound, out=x)
+    found = x * x
+    found *= -0.5
+    np.exp(found, out=found)
+    found *= x
+    return found
 
 
 class Faces:
@@ -144,24 +156,27 @@ class Faces:
     def _integrate(self, start: float, stop: float) -> None:
         """Carry every probability back over one interval of log t, by Gauss collocation."""
         nodes, integral = _collocation()
-        times = np.exp(start + (stop - start) * nodes)
-        integral = integral * (times * (stop - start) / math.sqrt(2 * math.pi))
+        times = np.exp(start + (stop - start) * nodes)[:, None, None]
+        integral = integral * ((stop - start) / math.sqrt(2 * math.pi))
+        # The sets of the level below that vary in this interval, and their values at the nodes.
         moving, courses = np.empty(0, dtype=np.intp), np.empty(0)
         for k in reversed(range(len(self._until))):
             sets, others = np.nonzero(self._until[k] > math.exp(2 * start))
-            larger, h = self._levels[k].larger[sets, others], self._walls[k].distance[sets, others]
-            flow = np.maximum(h[:, None] ** 2 * (-(times**2) / 2)[:, None], -_FARTHEST)
-            np.exp(flow, out=flow)
-            flow *= h[:, None]
-            beyond = np.repeat(self._inside[k + 1][:, None], _NODES, axis=1)
+            if len(sets) == 0:
+                moving = sets
+                continue
+            beyond = np.repeat(self._inside[k + 1][None], _NODES, axis=0)
             if len(moving):
-                beyond[moving] = courses
-            flow *= beyond[larger]
-            moving, first = np.unique(sets, return_index=True)
-            if len(moving):
-                total = np.add.reduceat(flow, first)
-                course = self._inside[k][moving, None] - integral @ total
-                courses, self._inside[k][moving] = course[:, :-1], course[:, -1]
+                beyond[:, moving] = courses
+            flow = _kernel(
+                times * self._walls[k].distance[sets, others], _OUTER if k == 0 else _INNER
+            )
+            flow *= beyond.take(self._levels[k].larger[sets, others], axis=1)
+            first = np.flatnonzero(np.diff(sets, prepend=-1))
+            moving, total = sets[first], np.add.reduceat(flow, first, axis=1)
+            passed = (integral @ total.reshape(_NODES, -1)).reshape(-1, *total.shape[1:])
+            course = self._inside[k][moving] - passed
+            courses, self._inside[k][moving] = course[:-1], course[-1]
 
     def masses(self, size: int) -> Array:
         """For the first configuration, each set's density of a tie for nearest.

@@ -50,7 +50,7 @@ def _with_ties(means: Array, sampled: bool) -> Array:
     for at, pattern in enumerate(patterns.T):
         twin = np.arange(groups)
         for first, second in np.transpose(np.triu_indices(groups, 1))[pattern]:
-            twin[second] = twin[first]
+            twin[twin == twin[second]] = twin[first]
         kept, cell, sharing = np.unique(twin, return_inverse=True, return_counts=True)
         chosen, rivals = which.ravel() == at, sharing[cell, None]
         outside = _distinct(means[kept][..., chosen], sampled)[cell]

@@ -17,7 +17,7 @@ from casewise_misclassification._weights import pair_signs
 # A row takes the series of second order if it moves no separation by more than a limit, on the
 # scale of `_is_slight`. The relative error in its SIF is then about the square of the limit. So
 # that the other rows take bounded time, the limit grows with the cost of integrating anew.
-_SLIGHT_PER_WALL, _SLIGHT_AT_MOST, _SLIGHT_IF_SAMPLED = 2e-6, 2e-3, 0.1
+_SLIGHT_PER_WALL, _SLIGHT_AT_MOST, _SLIGHT_IF_SAMPLED = 2e-6, 5e-3, 0.1
 # Below this share of a variance left, LDA has the row refitted.
 _FRAGILE = 1e-8
 # A pair this much further apart than its groups' nearest, in Δ², has no weight of its own.

@@ -88,6 +88,8 @@ class _Pull(Perturbation):
     refit: bool
     columns: list[Hashable] = field(default_factory=list)
 
+    name = "pull_in"
+
     def accepts(self, measure: Measure) -> bool:
         return True
 

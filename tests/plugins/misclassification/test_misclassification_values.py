@@ -67,6 +67,33 @@ def test_means_on_a_grid_where_many_cells_meet_at_a_corner(axes, spare):
     np.testing.assert_allclose(missed(means), 1 - np.array(right), atol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:Eigenvalue .* is tied", "ignore:The group means span")
+@pytest.mark.parametrize(
+    "means",
+    [
+        [[0, 0], [1, 0], [0, 2]],
+        [[0, 0], [1, 1], [2, 2], [3.5, 3.5]],
+        [[0, 0], [1, 0], [0, 2], [1, 2]],
+        [[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0], [0.3, 0.2, 1]],
+    ],
+    ids=["right angle", "line", "rectangle", "pyramid"],
+)
+def test_slopes_are_right_where_the_means_are_special(means):
+    X, y = sample(means)
+    result = cw.diagnose("lda", X, y, measures=["misclassification"])
+    # Among many copies of the sample, one row more or less is a small change of weight.
+    copies, row = 2000, 1
+    many, groups = np.tile(X, (copies, 1)), np.tile(y, copies)
+    more, fewer = (
+        cw.diagnose(
+            "lda", many[rows], groups[rows], measures=["misclassification"], perturbations=[]
+        )
+        for rows in (np.append(np.arange(len(many)), row), np.delete(np.arange(len(many)), row))
+    )
+    slope = (more.misclassification - fewer.misclassification) * len(many) / 2
+    assert_close(result.misclassification_eif[row], slope, 1e-3)
+
+
 @pytest.mark.parametrize("third", [[7, 12.5], [-3, 14], [0, 14.2], [30, 4]])
 def test_three_far_groups_keep_six_digits(third):
     means = np.array([[0, 0], [14, 0], third])
