@@ -66,7 +66,9 @@ def _pull(fit: FCMFit, result: xr.Dataset) -> list[Headline]:
     if name is None:
         return []
     shares = xr.DataArray(fit._masses / fit._masses.sum(), dims="cluster")
-    values = ((result[name] * shares) ** 2).sum(["cluster", "feature"], min_count=1)
+    # A dot product makes no copy of what is the result's largest variable.
+    squares = xr.dot(result[name], result[name], dim="feature")
+    values = (squares * shares**2).sum("cluster", skipna=False)
     source = f"the squared length of {name} times each cluster's share"
     return [Headline(values, source, "how hard the row pulls the prototypes", squared=True)]
 

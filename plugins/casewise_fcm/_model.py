@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import functools
-from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from casewise import CasewiseError
 from casewise.protocol import (
@@ -24,12 +22,10 @@ from casewise.protocol import (
 from casewise_fcm import _headline, _optimum, _starts
 from casewise_fcm._fit import FCMFit
 from casewise_fcm._plane import Plane, plane_of
-from casewise_fcm._solve import Reduce, Survey
+from casewise_fcm._solve import Survey
 
 # H, its parts from several blocks and its eigenvectors are held at once.
 _COPIES_OF_H = 12
-# BLAS starts no threads for data of fewer numbers.
-_SMALL = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,11 +77,6 @@ class FCM(Model):
         if start is not None:
             end = _optimum.minimum(reduce, start._prototypes, near=True, escapes=True)
             return _fit(data, end, _optimum.matching_order(end, start._prototypes), start._plane)
-        # BLAS's own threads make the many small products of the starts slow and erratic.
-        with threadpool_limits(1, "blas") if data.n * data.p > _SMALL else nullcontext():
-            return self._first_fit(data, weights, reduce)
-
-    def _first_fit(self, data: Data, weights: Array, reduce: Reduce) -> FCMFit:
         assert self.clusters is not None
         advice = "Use fewer clusters or features, such as some principal components."
         require_memory(_COPIES_OF_H * (self.clusters * data.p) ** 2, "Fuzzy c-means", advice)

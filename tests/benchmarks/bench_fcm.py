@@ -66,4 +66,4 @@ def ten_times_the_rows():
         return cw.diagnose(MODEL, large[:rows], measures=["partition"], perturbations=[move])
 
     name = "FCM joint displacement of every row, ten times the rows"
-    yield ratio(name, lambda: together(50_000), lambda: together(5000), most=12, repeat=1)
+    yield ratio(name, lambda: together(50_000), lambda: together(5000), most=12, repeat=2)

@@ -216,3 +216,18 @@ def test_with_one_feature_the_joint_search_matches_trying_every_sign(seed):
     shares = (moves.directions * moves.image).ravel()
     plain_bound = moves.effect + 10 * np.linalg.eigvalsh(G - np.diag(shares))[-1]
     assert best * (1 - 1e-12) <= bound <= plain_bound * (1 + 1e-9)
+
+
+@pytest.mark.parametrize(("rank", "proved"), [(1, True), (12, False)])
+def test_lanczos_gives_the_bound_of_a_dense_eigensolver(rank, proved):
+    factor = np.random.default_rng(0).normal(size=(120, rank))
+    G = factor @ factor.T
+    own = np.einsum("iaib->iab", G.reshape(40, 3, 40, 3))
+    moves, bound = joint.worst_moves(lambda d: (G @ d.ravel()).reshape(40, 3), own)
+    root = np.repeat((moves.directions * moves.image).sum(axis=1), 3) ** 0.5
+    dense = min(
+        moves.effect * np.linalg.eigvalsh(G / np.outer(root, root))[-1],
+        moves.effect + 40 * np.linalg.eigvalsh(G - np.diag(root**2))[-1],
+    )
+    assert dense * (1 - 1e-12) <= bound <= dense * 1.002
+    assert (bound <= moves.effect * (1 + 1e-9)) == proved

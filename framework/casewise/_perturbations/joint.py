@@ -6,7 +6,7 @@ problem contains max-cut and has local maxima, which is why the answer comes wit
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +21,8 @@ _STALLED = 1e-14
 _CERTIFIED = 1 + 1e-9
 # Up to this many unknowns, a dense eigensolver is faster than Lanczos.
 _DENSE = 64
-_LANCZOS_TOLERANCE = 1e-10
+# Lanczos' tolerances: enough for a start or a loose bound, and enough to prove a maximum.
+_ROUGH, _FINE = 1e-4, 1e-10
 _LANCZOS_RESTARTS = 100
 # Random starts are tried while they hold no more numbers than this in all.
 _RANDOM_NUMBERS = 20_000
@@ -45,16 +46,23 @@ def worst_moves(product: Product, own: Array) -> tuple[Moves, float]:
     """The best moves found, and a bound on the global maximum.
 
     `product` gives G d, and `own` holds G's diagonal blocks, (rows, features, features).
+    The search starts from G's leading eigenvector and from each row's own worst direction, and
+    then, if the bound is not met, at random.
     """
     alone = leading(own)[1]
-    best, limit = None, np.inf
-    for start in _starts(product, alone):
-        found = _climb(product, own, _unit(start, alone))
-        if best is None or found.effect > _CERTIFIED * best.effect:
-            best, limit = found, min(limit, bound(product, found))
-        if limit <= _CERTIFIED * best.effect:
-            break
-    assert best is not None
+
+    def best_of(*starts: Array) -> Moves:
+        found = (_climb(product, own, _unit(start, alone)) for start in starts)
+        return max(found, key=lambda moves: moves.effect)
+
+    best = best_of(_top(product, alone.shape, _ROUGH)[1], alone)
+    limit = bound(product, best)
+    count = min(_RANDOM_NUMBERS // alone.size, _MOST_RANDOM)
+    if count and limit > _CERTIFIED * best.effect:
+        noise = np.random.default_rng(0).standard_normal((count, *alone.shape))
+        other = best_of(*map(product, noise))
+        if other.effect > _CERTIFIED * best.effect:
+            best, limit = other, min(limit, bound(product, other))
     turned = oriented(best.directions.reshape(1, -1)).reshape(alone.shape)
     return Moves(turned, product(turned)), max(limit, best.effect)
 
@@ -64,28 +72,29 @@ def bound(product: Product, moves: Moves) -> float:
 
     Let Λ_i = d_iᵀ(G d)_i. For any unit directions e, eᵀΛe is the trace of Λ, so eᵀG e is at
     most tr Λ + l λ_max(G − Λ), and at most tr Λ · λ_max(Λ^-½ G Λ^-½). The second is the
-    better conditioned, and where it shows the maximum to be global the first is not needed.
+    better conditioned, so it is the one that proves a maximum. Otherwise the lesser is taken.
     """
     shape = moves.directions.shape
     shares = np.einsum("ij,ij->i", moves.directions, moves.image)[:, None]
     largest = shares.max() if shares.max() > 0 else 1.0
     shares = np.maximum(shares, 1e-14 * largest)
     root = np.sqrt(shares)
-    scaled = shares.sum() * _top(lambda d: product(d / root) / root, shape)[0]
-    if scaled <= _CERTIFIED * moves.effect:
-        return max(float(scaled), moves.effect)
-    # Adding the largest share keeps the eigenvalue away from zero, where Lanczos is slow.
-    shift = _top(lambda d: product(d) + (largest - shares) * d, shape)[0] - largest
-    return max(float(min(scaled, shares.sum() + len(shares) * shift)), moves.effect)
 
+    def scaled(vector: Array) -> Array:
+        return product(vector / root) / root
 
-def _starts(product: Product, alone: Array) -> Iterator[Array]:
-    """G's leading eigenvector, each row's own worst direction, then seeded random ones."""
-    yield _top(product, alone.shape)[1]
-    yield alone
-    generator = np.random.default_rng(0)
-    for _ in range(min(_RANDOM_NUMBERS // alone.size, _MOST_RANDOM)):
-        yield product(generator.standard_normal(alone.shape))
+    ratio, way = _top(scaled, shape, _ROUGH)
+    if _CERTIFIED < ratio < 1 + 10 * _ROUGH:
+        ratio = min(ratio, _top(scaled, shape, _FINE)[0])
+    excess = shares.sum() * (ratio - 1)
+    # This Rayleigh quotient is at most λ_max(G − Λ), and often rules the first bound out.
+    way = way / root
+    least = np.vdot(way, product(way) - shares * way) / np.vdot(way, way)
+    if ratio > _CERTIFIED and len(shares) * least < excess:
+        # Adding the largest share keeps the eigenvalue away from zero, where Lanczos is slow.
+        shifted = _top(lambda d: product(d) + (largest - shares) * d, shape, _ROUGH)[0]
+        excess = min(excess, len(shares) * (shifted - largest))
+    return max(float(shares.sum() + excess), moves.effect)
 
 
 def _climb(product: Product, own: Array, directions: Array) -> Moves:
@@ -127,8 +136,8 @@ def _unit(vectors: Array, fallback: Array) -> Array:
     return np.divide(vectors, lengths, out=fallback.copy(), where=lengths > 0)
 
 
-def _top(product: Product, shape: tuple[int, ...]) -> tuple[float, Array]:
-    """The largest eigenvalue and its vector. Infinity, a safe bound, if it cannot be found."""
+def _top(product: Product, shape: tuple[int, ...], tolerance: float) -> tuple[float, Array]:
+    """The largest eigenvalue, rounded up by its error, and its vector. Infinity if not found."""
     from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
     def flat(vector: Array) -> Array:
@@ -146,8 +155,8 @@ def _top(product: Product, shape: tuple[int, ...]) -> tuple[float, Array]:
     operator = LinearOperator((size, size), lambda vector: flat(vector) / scale, dtype=float)
     try:
         values, vectors = eigsh(
-            operator, 1, which="LA", v0=start, tol=_LANCZOS_TOLERANCE, maxiter=_LANCZOS_RESTARTS
+            operator, 1, which="LA", v0=start, tol=tolerance, maxiter=_LANCZOS_RESTARTS
         )
     except ArpackNoConvergence:
         return np.inf, start.reshape(shape)
-    return scale * values[0], vectors[:, 0].reshape(shape)
+    return scale * values[0] * (1 + tolerance), vectors[:, 0].reshape(shape)
