@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
@@ -56,6 +57,8 @@ class Measure:
     attrs: Callable[..., Mapping[str, str | float]] | None = None
     companions: tuple[Measure, ...] = ()
 
+    _arguments: ClassVar[tuple[str, ...]] = ("fit", "data")
+
     def __post_init__(self) -> None:
         for attribute in ("dims", "models"):
             given = getattr(self, attribute)
@@ -63,8 +66,7 @@ class Measure:
         object.__setattr__(self, "long_name", self.long_name or self.name)
         for name in (self.name, *self.dims):
             require_identifier(name)
-        if not callable(self.value):
-            raise CasewiseError(f"The measure {self.name!r} needs a function of the fit.")
+        require_function(self.name, self.value, self._arguments, self.options)
         if "obs" in self.dims:
             raise CasewiseError(
                 f"The measure {self.name!r} lists 'obs' in its dims. For one value a row, make "
@@ -93,6 +95,8 @@ class Distance(Measure):
 
     moved: Callable[..., ArrayLike] | None = field(default=None, kw_only=True)
 
+    _arguments = ("fit", "refit", "data")
+
 
 @dataclass(frozen=True, eq=False)
 class PerRow(Measure):
@@ -106,6 +110,8 @@ class PerRow(Measure):
     """
 
     without: Callable[..., ArrayLike] | None = field(default=None, kw_only=True)
+
+    _arguments = ("fit", "block")
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +133,19 @@ class ClosedForm:
     measure: str
     compute: Callable[..., Any]
     prepare: Callable[..., Any] | None = field(default=None, kw_only=True)
+
+
+def require_function(
+    name: str, function: Any, arguments: tuple[str, ...], options: Mapping[str, Any]
+) -> None:
+    """Each kind of measure takes other arguments, and they are easy to mix up."""
+    try:
+        inspect.signature(function).bind(*arguments, **options)
+    except ValueError:
+        pass  # Some built-in functions do not tell their arguments.
+    except TypeError as error:
+        wanted = ", ".join([*arguments, *options])
+        raise CasewiseError(f"The measure {name!r} needs a function of ({wanted}).") from error
 
 
 def require_identifier(name: object) -> None:

@@ -42,11 +42,16 @@ def require_streaming(
     name = trait(model, "name")
     if method == "refit":
         raise cannot_stream(name, "method='refit'")
+    lacking = {}
     for perturbation, measures in pairs:
         kind = trait(perturbation, "name", Perturbation)
-        for measure in filter(trait(perturbation, "accepts", Perturbation), measures):
-            if registry().closed_form(model, name, kind, measure) is None:
-                raise cannot_stream(name, f"{kind} of {measure.name!r}")
+        accepted = filter(trait(perturbation, "accepts", Perturbation), measures)
+        lacking[kind] = [m for m in accepted if not registry().closed_form(model, name, kind, m)]
+    streaming = [kind for kind, measures in lacking.items() if not measures]
+    for kind, measures in lacking.items():
+        if measures:
+            remedy = f"perturbations={streaming}" if streaming else None
+            raise cannot_stream(name, f"{kind} of {listed(m.name for m in measures)}", remedy)
 
 
 def _require_distinct(names: list[str]) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeVar
 
-from casewise._errors import CasewiseError
+from casewise._errors import CasewiseError, unknown, warn
 from casewise._measures import Measure
 from casewise._registry import Entry, Registry, lock, registry
 from casewise._vetting import keys
@@ -173,6 +173,11 @@ def register(plugin: T, *, name: str | None = None) -> T:
     """
     if isinstance(plugin, str):
         raise CasewiseError(f"Import {plugin!r}, and register the module itself, not its name.")
+    if isinstance(plugin, Measure):
+        raise CasewiseError(
+            f"{plugin.name!r} is a measure, not a plugin. Pass it to diagnose in `measures`, or "
+            "return it from a plugin's hook casewise_measures."
+        )
     own = plugin if inspect.ismodule(plugin) or inspect.isclass(plugin) else type(plugin)
     with lock:
         found = registry()
@@ -183,7 +188,16 @@ def register(plugin: T, *, name: str | None = None) -> T:
             found.admit(entry, plugin, replacing)
         except CasewiseError as error:
             raise CasewiseError(f"The plugin {entry} is not registered. {error}") from error
+    _report_strays(entry, found)
     return plugin
+
+
+def _report_strays(entry: Entry, found: Registry) -> None:
+    """A measure of a misspelt model would never appear."""
+    for measure in entry.parts["measures"]:
+        for model in (name for name in measure.models if name not in found.parts["models"]):
+            absent = unknown("model", model, found.parts["models"])
+            warn(f"The measure {measure.name!r} is unused so far. {absent}")
 
 
 def _entry_for(found: Registry, plugin: object, name: str) -> Entry:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from casewise._errors import CasewiseError, listed, unknown
-from casewise._measures import Measure, PerRow, Statistic
+from casewise._measures import Measure, PerRow, Statistic, require_function
 from casewise._options import require_choice
 from casewise._protocols import Model, Perturbation, trait
 from casewise._registry import registry
@@ -161,8 +161,7 @@ class MeasureChoice:
 
 
 def _of_fit(name: str, function: Any) -> _OfFit:
-    if not callable(function):
-        raise CasewiseError(f"The measure {name!r} needs a function of the fit.")
+    require_function(name, function, ("fit",), {})
     return _OfFit(function)
 
 

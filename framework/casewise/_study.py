@@ -220,11 +220,11 @@ class Study:
         return value
 
 
-def cannot_stream(model: str, what: str) -> CasewiseError:
+def cannot_stream(model: str, what: str, remedy: str | None = None) -> CasewiseError:
     """The error for work on Dask chunks that has no closed form."""
     return CasewiseError(
         f"With the model {model!r}, {what} needs all rows at once, so it cannot stream over Dask "
-        "chunks. Ask for something with a closed form, or load the data first."
+        f"chunks. Ask for {remedy or 'measures with a closed form'}, or load the data first."
     )
 
 

@@ -143,6 +143,11 @@ def test_what_cannot_stream_says_so_before_reading(model, options):
         cw.diagnose(model, chunked(X).map_blocks(unreadable, meta=X[:0]), y, **options)
 
 
+def test_a_refusal_names_the_perturbations_that_stream():
+    with pytest.raises(cw.CasewiseError, match=r"Ask for perturbations=\['contamination'\]"):
+        cw.diagnose("fcm", chunked(sample()[0]), perturbations=["deletion", "contamination"])
+
+
 def test_a_billion_labels_take_no_memory():
     from casewise._inputs import row_labels
     from casewise._result import coordinate

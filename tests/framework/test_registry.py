@@ -105,7 +105,7 @@ FAULTS = {
     "Centre.name = 3\n" + SOUND: "Centre.name must be a string",
     hook("measures", "[MEAN, MEAN]"): "the measure 'mean' of 'centre' twice",
     "Centre.name = 'lda'\n" + SOUND: "the model 'lda', which the plugin 'lda' of casewise",
-    hook("measures", "[Statistic('span', len)]"): "'span' of any model, which the plugin 'lda'",
+    hook("measures", "[Statistic('span', max)]"): "'span' of any model, which the plugin 'lda'",
     hook("perturbations", "[cw.Deletion]"): "the perturbation 'deletion', which the plugin 'core'",
     hook("closed_forms", "[ClosedForm('lda', 'deletion', 'span', len)]"): "lda × deletion × span",
 }

@@ -7,7 +7,7 @@ import pytest
 
 import casewise as cw
 from casewise._threads import block_rows
-from casewise.protocol import PerRow, Statistic
+from casewise.protocol import Distance, PerRow, Statistic, hookimpl
 from support import Mean, assert_close, groups_of
 
 X, Y = groups_of([10, 12, 14], 4)
@@ -25,6 +25,7 @@ X, Y = groups_of([10, 12, 14], 4)
         ("lda", {"measures": []}, "nothing to measure"),
         ("lda", {"measures": [len]}, "is not a measure"),
         ("lda", {"measures": {"a b": len}}, "ASCII letters"),
+        ("lda", {"measures": {"q": lambda fit, data: 0}}, r"'q' needs a function of \(fit\)"),
         ("lda", {"measures": {"text": repr}}, "must give real numbers"),
         ("lda", {"measures": {"status": lambda fit: 0}}, "two things called 'status'"),
         ("lda", {"measures": ["span", "span"]}, "two things called 'span'"),
@@ -111,3 +112,27 @@ def test_top_ranks_by_any_variable():
     assert len(ds.casewise.top(1000)) == len(X) and ds.casewise.top(0).empty
     with pytest.raises(cw.CasewiseError, match="Did you mean 'span_sif'"):
         ds.casewise.top(by="span_sf")
+
+
+@pytest.mark.parametrize(
+    ("kind", "wanted"),
+    [(Statistic, "fit, data"), (Distance, "fit, refit, data"), (PerRow, "fit, block")],
+)
+def test_a_measures_function_must_take_its_kinds_arguments(kind, wanted):
+    with pytest.raises(cw.CasewiseError, match=wanted):
+        kind("q", lambda fit: 0)
+
+
+def test_registering_a_stray_measure_is_not_silent(monkeypatch):
+    monkeypatch.setattr("casewise._registry._current", None)
+    stray = Statistic("stray", lambda fit, data: 0, models="LDA")
+
+    class Plugin:
+        @hookimpl
+        def casewise_measures(self):
+            return [stray]
+
+    with pytest.raises(cw.CasewiseError, match="casewise_measures"):
+        cw.register(stray)
+    with pytest.warns(cw.CasewiseWarning, match="'stray' is unused.*Did you mean 'lda'"):
+        cw.register(Plugin)

@@ -52,9 +52,10 @@ class _Commands(click.Group):
         return getattr(importlib.import_module(f"{__name__}.{cmd_name}"), cmd_name)
 
     def main(self, *args: Any, **kwargs: Any) -> NoReturn:
+        kwargs["standalone_mode"] = False
         try:
             with _plain_notices():
-                status = super().main(*args, **kwargs | {"standalone_mode": False})
+                status: object = super().main(*args, **kwargs)
         except click.ClickException as error:
             _stop(f"Error: {error.format_message()}", error.exit_code)
         except CasewiseError as error:
