@@ -49,7 +49,10 @@ def casewise_samples() -> list[Sample]:
     from casewise.testing import Sample
 
     # The reference for a curvature takes thousands of refits, so the tables are small.
-    return [Sample("lda", groups=(2, 3), features=(1, 2, 3))]
+    return [
+        Sample("lda", groups=(2, 3), features=(1, 2, 3)),
+        Sample("lda", groups=4, features=(2, 3), perturbations=["deletion", "contamination"]),
+    ]
 
 
 @hookimpl

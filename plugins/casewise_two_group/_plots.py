@@ -21,13 +21,13 @@ _REGRESSION = ("leverage", "cooks_distance")
 
 
 def phi_gamma(result: xr.Dataset, ax: Axes, *, labels: _Labels = None) -> None:
-    """Each row's Φ against its γ. Here a row is marked as flagged if it sets off an alarm."""
+    """Each row's Φ against its γ. The outlined rows are those that set off an alarm."""
     rows = plotting.rows_to_draw(result, _ALARMS, labels=labels)
     rows["flagged"] = rows["phi_flagged"] | rows["gamma_flagged"]
     x, y = rows["gamma"], rows["phi"]
     wide, high = rows["gamma_flagged"].attrs["cutoff"], rows["phi_flagged"].attrs["cutoff"]
     ax.set(xlabel="γ, offset along the discriminant", ylabel="Φ, squared distance from own group")
-    plotting.scatter(ax, rows, x, y)
+    plotting.scatter(ax, rows, x, y, flagged_as="alarm")
     plotting.limit(ax, f"Φ alarm, {high:.3g}", y=high)
     plotting.limit(ax, f"γ alarm, ±{wide:.3g}", x=(-wide, wide))
     plotting.compress(ax, x=x, y=y)
