@@ -31,7 +31,7 @@ def aligned(values: Array) -> list[str]:
     """A column of numbers with one count of decimals, where that gives most three digits."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     decimals = max(2 - math.floor(math.log10(np.median(sizes))), 0) if sizes.size else 0
-    if sizes.size and not 1e-3 <= sizes.max() < 1e9:
+    if sizes.size and not 1e-4 <= sizes.max() < 1e9:
         return [number(value, 3) for value in values]
     decimals = min(decimals, _MOST_DECIMALS)
     return [
