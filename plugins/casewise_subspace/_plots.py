@@ -26,14 +26,14 @@ def mean_scores(
     ax: Axes,
     *,
     group: Hashable | None = None,
-    own: bool = True,
+    own: bool = False,
     variable: str | None = None,
     labels: int | Iterable[Hashable] | None = None,
 ) -> None:
     """A band for each group's mean score, holding an index plot of the rows' influence on it.
 
-    `group` keeps only the rows of that group. Without `own`, each row's influence on its own
-    group is left out. `variable` is "mean_score_eif" or "mean_score_sif"; by default the first
+    `group` keeps only the rows of that group. `own` adds each row's influence on its own
+    group, which can dwarf the rest. `variable` is "mean_score_eif" or "mean_score_sif"; by default the first
     that the result has.
     """
     name = _response(result, variable)
@@ -106,9 +106,9 @@ PLOTS = [
         "mean_scores",
         mean_scores,
         title="Which rows help or harm each group",
-        caption="Each band shows every row's influence on how well one group is told from the "
-        "rest. A row far below zero in another group's band makes that group harder to "
-        "recognise: it may be mislabelled, or the two groups may overlap there.",
+        caption="Each band shows how the other groups' rows affect one group's mean score. "
+        "A row far below zero makes that group harder to recognise: it may be mislabelled, "
+        "or the two groups may overlap there.",
         objection=_objection,
     )
 ]

@@ -24,12 +24,12 @@ def drawn(result, **options):
 
 def test_each_band_holds_every_rows_influence_on_one_group(result, tmp_path):
     cw.save(result, tmp_path / "result.nc")
-    _, bands = drawn(cw.load(tmp_path / "result.nc"))
+    _, bands = drawn(cw.load(tmp_path / "result.nc"), own=True)
     assert_allclose(np.column_stack(bands), np.sort(result.mean_score_eif, axis=0))
 
 
 def test_one_groups_rows_can_be_shown_against_the_others(result):
-    ax, bands = drawn(result, group=5, own=False, variable="mean_score_sif", labels=2)
+    ax, bands = drawn(result, group=5, variable="mean_score_sif", labels=2)
     assert_allclose(bands[3], np.sort(result.mean_score_sif.sel(group=4)[result.target == 5]))
     assert len(bands[4]) == 0
     assert sorted(pictures.labels(ax)) == [str(row) for row in PLANTED]
