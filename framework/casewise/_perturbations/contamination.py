@@ -14,19 +14,13 @@ from casewise._data import Array, Data
 from casewise._engine import over_rows
 from casewise._errors import CasewiseError, warn
 from casewise._measures import Distance, Measure
+from casewise._perturbations import limits
 from casewise._points import new_points
 from casewise._protocols import Perturbation, Variable
 from casewise._study import Study
 
 # The steps are in rows of added weight, nε. A row that fails the tolerance tries the next.
 _STEPS = (2.0**-7, 2.0**-11, 2.0**-15, 2.0**-19)
-_TOLERANCE = 1e-5
-_GIVE_UP = 1e-2
-_ROUNDING = 1e-13
-# Multiples of the step, with the weights that extrapolate a cubic through all four to zero,
-# and those of a quadratic through three. A point outside the sample has no weight to lose.
-_CENTRAL = ((-2, -1, 1, 2), (-1 / 6, 2 / 3, 2 / 3, -1 / 6), (-1 / 3, 1, 1 / 3, 0))
-_FORWARD = ((1, 2, 3, 4), (4, -6, 4, -1), (3, -3, 1, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,72 +86,46 @@ def _by_refits(
     if not measures:
         return {}
     where = points or study.data
-    best = {m: np.full((where.n, *study.shape(m)), np.nan) for m in measures}
-    error = {m: np.full_like(best[m], np.inf) for m in measures}
-    rows = np.arange(where.n)
-    for step in _STEPS:
-        work = functools.partial(_limit, measures, points, step)
-        outcomes = study.map(work, rows.tolist(), "contamination")
-        if step == _STEPS[0] and all(isinstance(outcome, str) for outcome in outcomes):
-            raise CasewiseError(f"Contamination is not possible here. {outcomes[0]}")
-        for row, outcome in zip(rows, outcomes, strict=True):
-            if isinstance(outcome, str):
-                continue
-            for m, (estimate, doubt) in zip(measures, outcome, strict=True):
-                better = doubt < error[m][row]
-                best[m][row] = np.where(better, estimate, best[m][row])
-                error[m][row] = np.where(better, doubt, error[m][row])
-        unsettled = [_beyond(study, m, best[m], error[m], _TOLERANCE) for m in measures]
-        rows = np.flatnonzero(sum(mask.reshape(where.n, -1).any(axis=1) for mask in unsettled))
-    for m in measures:
-        if (rough := _beyond(study, m, best[m], error[m], _GIVE_UP)).any():
-            best[m][rough] = np.nan
+
+    def estimate(step: float, rows: Array) -> list[limits.Outcome]:
+        work = functools.partial(_limits, measures, points, step)
+        return study.map(work, rows.tolist(), "contamination")
+
+    shapes = {measure: (where.n, *study.shape(measure)) for measure in measures}
+    rounding = functools.partial(_rounding, study)
+    found = limits.refine("Contamination", shapes, _STEPS, estimate, rounding)
+    for measure, (_, rough) in found.items():
+        if rough.size:
             warn(
-                f"{m.name!r} has no steady derivative at row "
-                f"{where.name(np.unique(np.nonzero(rough)[0]))}, so its influence there is NaN. "
-                "A tie, a jump or a loosely converged fit does this; deletion is not affected."
+                f"{measure.name!r} has no steady derivative at row {where.name(rough)}, so its "
+                "influence there is NaN. A tie, a jump or a loosely converged fit does this; "
+                "deletion is not affected."
             )
-    return best
+    return {measure: values for measure, (values, _) in found.items()}
 
 
-def _beyond(study: Study, measure: Measure, best: Array, error: Array, share: float) -> Array:
-    """Where the error passes a share of the largest value, and rounding does not explain it."""
-    value = np.abs(study.value(measure))
-    largest = np.max(np.abs(best), initial=0.0, where=np.isfinite(best))
-    gain = study.data.n / _STEPS[0]
-    if isinstance(measure, Distance):
-        rounding = (_ROUNDING * gain) ** 2
-    else:
-        rounding = _ROUNDING * gain * np.max(value, initial=0.0, where=np.isfinite(value))
-    return (error > share * largest + rounding) & np.isfinite(value)
+def _rounding(study: Study, measure: Measure) -> Array:
+    """The error that rounding explains. An entry that is undefined already needs no warning."""
+    value, noise = study.value(measure), limits.ROUNDING * study.data.n / _STEPS[0]
+    size = noise if isinstance(measure, Distance) else limits.largest(value)
+    return np.where(np.isfinite(value), noise * size, np.inf)
 
 
-def _limit(
+def _limits(
     measures: Sequence[Measure], points: Data | None, step: float, study: Study, row: int
-) -> list[tuple[Array, Array]] | str:
-    """Each measure's limit at one row with its estimated error, or why a refit failed."""
-    data = study.data
-    sample = np.ones(data.n)
+) -> limits.Outcome:
+    data, sample, stencil = study.data, np.ones(study.data.n), limits.CENTRAL
     if points is not None:
         joined = np.vstack([data.X, points.X[row]]), np.append(data.y, points.y[row])
         data, sample, row = data.replace(*joined), np.append(sample, 0.0), data.n
+        # A point outside the sample has no weight to lose.
+        stencil = limits.FORWARD
     shrinking = sample * (data.y == data.y[row]) if study.grouped else sample
     size = shrinking.sum()
-    nodes, cubic, quadratic = _CENTRAL if points is None else _FORWARD
-    quotients = []
-    for added in step * np.array(nodes):
-        weights = sample - shrinking * (added / size)
-        weights[row] += added
-        try:
-            refit = study.refit(weights, data)
-            quotients.append([_quotient(study, m, refit, added / size) for m in measures])
-        except CasewiseError as error:
-            return str(error)
-    stacks = [np.stack(column, axis=-1) for column in zip(*quotients, strict=True)]
-    return [(q @ cubic, np.abs(q @ np.subtract(cubic, quadratic))) for q in stacks]
-
-
-def _quotient(study: Study, measure: Measure, refit: Any, epsilon: float) -> Array:
-    if isinstance(measure, Distance):
-        return study.value(measure, refit) / epsilon**2
-    return (study.value(measure, refit) - study.value(measure)) / epsilon
+    direction = -shrinking / size
+    direction[row] += 1
+    try:
+        refits = [study.refit(sample + node * step * direction, data) for node in stencil.nodes]
+        return [stencil.limit(study, measure, refits, step / size) for measure in measures]
+    except CasewiseError as error:
+        return str(error)

@@ -13,18 +13,14 @@ import numpy as np
 from casewise._data import Array, Data, ones
 from casewise._errors import CasewiseError, warn
 from casewise._measures import Distance, Measure
+from casewise._perturbations import limits
 from casewise._study import Study
 
 # In standard deviations of the column. What fails the tolerance tries the next step: smaller
 # ones for a sharp bend, then a large one for a loosely converged fit.
 _STEPS = (2.0**-11, 2.0**-15, 2.0**-19, 2.0**-6)
-_TOLERANCE = 1e-5
-_GIVE_UP = 1e-2
-_ROUNDING = 1e-13
 # Multiples of the step: there and back, then twice as far.
 _NODES = (1, -1, 2, -2)
-
-Estimates = list[tuple[Array, float]] | str
 
 
 @dataclass(frozen=True)
@@ -52,36 +48,25 @@ def by_refits(
         return {}
     sets = np.arange(study.data.n)[:, None] if rows is None else rows[None]
     order = sets.shape[1] * len(basis)
-    best = {m: np.full((len(sets), order, order), np.nan) for m in measures}
-    error = {m: np.full(len(sets), np.inf) for m in measures}
     reach = _reach(study.data, basis)
-    beyond = functools.partial(_beyond, study, best, error, _STEPS[0] * reach.min())
-    pending = np.arange(len(sets))
-    for step in _STEPS:
+
+    def estimate(step: float, pending: Array) -> list[limits.Outcome]:
         work = functools.partial(_estimates, measures, basis, step * reach, rows is not None)
         if rows is None:
-            outcomes = study.map(work, sets[pending].tolist(), "displacement")
-        else:
-            outcomes = [work(study, rows.tolist())]
-        if step == _STEPS[0] and all(isinstance(outcome, str) for outcome in outcomes):
-            raise CasewiseError(f"Displacement is not possible here. {outcomes[0]}")
-        for at, outcome in zip(pending, outcomes, strict=True):
-            estimates = () if isinstance(outcome, str) else zip(measures, outcome, strict=True)
-            for m, (estimate, doubt) in estimates:
-                if doubt < error[m][at]:
-                    best[m][at], error[m][at] = estimate, doubt
-        pending = np.flatnonzero(sum(beyond(m, _TOLERANCE) for m in measures))
-        if pending.size == 0:
-            break
-    for m in measures:
-        if (rough := beyond(m, _GIVE_UP)).any():
-            best[m][rough] = np.nan
+            return study.map(work, sets[pending].tolist(), "displacement")
+        return [work(study, rows.tolist())]
+
+    shapes = dict.fromkeys(measures, (len(sets), order, order))
+    rounding = functools.partial(_rounding, study, _STEPS[0] * reach.min())
+    found = limits.refine("Displacement", shapes, _STEPS, estimate, rounding)
+    for measure, (_, rough) in found.items():
+        if rough.size:
             warn(
-                f"{m.name!r} has no steady derivative when row "
+                f"{measure.name!r} has no steady derivative when row "
                 f"{study.data.name(sets[rough].ravel())} moves, so the effect there is NaN. A tie, "
                 "a jump or a loosely converged fit does this; deletion is not affected."
             )
-    return best
+    return {measure: values for measure, (values, _) in found.items()}
 
 
 def _reach(data: Data, basis: Array) -> Array:
@@ -95,21 +80,11 @@ def _reach(data: Data, basis: Array) -> Array:
     return 2.0 ** np.round(-np.log2((np.abs(basis) / spread).max(axis=1)))
 
 
-def _beyond(
-    study: Study,
-    best: dict[Measure, Array],
-    error: dict[Measure, Array],
-    step: float,
-    measure: Measure,
-    share: float,
-) -> Array:
-    """Where the error passes a share of the largest value, and rounding does not explain it."""
-    value = np.abs(study.value(measure))
-    if not np.isfinite(value).all():
-        return np.zeros(len(error[measure]), dtype=bool)
-    largest = np.max(best[measure], initial=0.0, where=np.isfinite(best[measure]))
-    size = 1.0 if isinstance(measure, Distance) else value.max(initial=0.0)
-    return error[measure] > share * largest + (_ROUNDING * size / step) ** 2
+def _rounding(study: Study, step: float, measure: Measure) -> float:
+    """The error that rounding explains. A measure that is undefined already needs no warning."""
+    value = study.value(measure)
+    size = 1.0 if isinstance(measure, Distance) else limits.largest(value)
+    return (limits.ROUNDING * size / step) ** 2 if np.isfinite(value).all() else np.inf
 
 
 def _estimates(
@@ -119,7 +94,7 @@ def _estimates(
     spread_out: bool,
     study: Study,
     rows: list[int],
-) -> Estimates:
+) -> limits.Outcome:
     """Each measure's G for one set of rows with its estimated error, or why a refit failed."""
     moves = [_Move(row, *along) for row in rows for along in zip(basis, lengths, strict=True)]
     try:

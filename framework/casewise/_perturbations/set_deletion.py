@@ -14,14 +14,12 @@ import pandas as pd
 from casewise._data import Array, Data
 from casewise._errors import CasewiseError, listed, warn
 from casewise._measures import Distance, Measure
-from casewise._perturbations import contamination
+from casewise._perturbations.limits import CENTRAL, GIVE_UP, ROUNDING, largest
 from casewise._protocols import Perturbation, Variable
 from casewise._study import Study
 
 _STEPS = (2.0**-8, 2.0**-12, 2.0**-16)
 _TOLERANCE = 1e-6
-_GIVE_UP = 1e-2
-_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,23 +150,17 @@ def _derivative(study: Study, measure: Measure, rows: Array) -> Array:
     shares[rows] = 1 / _remaining(study, rows)
     direction = np.bincount(samples, shares)[samples]
     direction[rows] = -1
-    nodes, cubic, quadratic = contamination._CENTRAL
     value, best, least = study.value(measure), np.array(np.nan), math.inf
     for step in np.divide(_STEPS, np.abs(direction).max()):
-        refits = [(study.refit(1 + t * direction), t) for t in step * np.array(nodes)]
-        quotients = np.stack([contamination._quotient(study, measure, *r) for r in refits], -1)
-        estimate, doubt = quotients @ cubic, quotients @ np.subtract(cubic, quadratic)
-        rounding = _ROUNDING / step * (_ROUNDING / step if isinstance(measure, Distance) else value)
-        excess = max(_largest(doubt) - _largest(rounding), 0.0)
-        error = excess and excess / max(_largest(estimate), excess)
+        refits = [study.refit(1 + node * step * direction) for node in CENTRAL.nodes]
+        estimate, doubt = CENTRAL.limit(study, measure, refits, step)
+        rounding = ROUNDING / step * (ROUNDING / step if isinstance(measure, Distance) else value)
+        excess = max(largest(doubt) - largest(rounding), 0.0)
+        error = excess and excess / max(largest(estimate), excess)
         if error < least:
             best, least = estimate, error
         if least <= _TOLERANCE:
             break
-    if least > _GIVE_UP:
+    if least > GIVE_UP:
         raise CasewiseError("The measure has no steady derivative in the weights.")
     return best
-
-
-def _largest(values: Array | float) -> float:
-    return float(np.max(np.abs(values), initial=0.0, where=np.isfinite(values)))
