@@ -66,12 +66,14 @@ def cutoff(sample: Array, headline: Headline) -> float:
         return math.nan
     power = 2 if headline.squared else 1
     median, decile = np.quantile(sample ** (1 / power), [0.5, 0.9])
-    return float(max(max(decile + _REACH * (decile - median), 2 * decile) ** power, headline.floor))
+    fence = max(decile + _REACH * (decile - median), 2 * decile) ** power
+    return float(max(fence, headline.floor, np.quantile(sample, headline.quantile)))
 
 
 def _rule(headline: Headline, limit: float) -> str:
     scale = "square root" if headline.squared else "value"
     floor = f", and at least {headline.floor:.4g}" if headline.floor else ""
+    floor += f", and at least q{100 * headline.quantile:g}" if headline.quantile else ""
     return f"{headline.source} above {limit:.4g}, where its {scale} is {_RULE}{floor}"
 
 

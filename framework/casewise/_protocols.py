@@ -37,6 +37,8 @@ class Headline:
         Whether it is a squared size. The cut-off is then found from its square root.
     floor
         The least that the cut-off may be.
+    quantile
+        The cut-off is also at least this quantile of the values.
     also
         Further screens: a row past the cut-off of one of them is flagged too.
     """
@@ -47,6 +49,7 @@ class Headline:
     _: KW_ONLY
     squared: bool = False
     floor: float = 0.0
+    quantile: float = 0.0
     also: tuple[Headline, ...] = ()
 
 

@@ -24,7 +24,8 @@ _MEANINGS = {
 _ALONE = 0.3
 # Places on the line between two prototypes, the middle among them.
 _BETWEEN = np.linspace(0.1, 0.9, 17)[:, None]
-_SAMPLE = 200_000
+# Hard clusters give all rows along their border a large effect, so no fixed floor will do.
+_TAIL = 0.99
 
 
 def headline(fit: FCMFit, result: xr.Dataset) -> Headline | None:
@@ -34,16 +35,10 @@ def headline(fit: FCMFit, result: xr.Dataset) -> Headline | None:
         return None
     name = f"partition_{suffix}"
     floor = _ordinary_effect(fit, result["partition"].attrs) if suffix == "effect" else 0.0
-    floor = max(floor, _tail(result[name]))
     also = (*_pull(fit, result), _share(fit, result))
-    return Headline(result[name], name, _MEANINGS[suffix], squared=True, floor=floor, also=also)
-
-
-def _tail(values: xr.DataArray) -> float:
-    """The 99th percentile: hard clusters give all rows along their border a large effect."""
-    sample = values.variable[:: 1 + len(values) // _SAMPLE].to_numpy()
-    sample = sample[np.isfinite(sample)]
-    return float(np.quantile(sample, 0.99)) if sample.size else 0.0
+    return Headline(
+        result[name], name, _MEANINGS[suffix], squared=True, floor=floor, quantile=_TAIL, also=also
+    )
 
 
 def _ordinary_effect(fit: FCMFit, weights: dict[str, float]) -> float:
