@@ -1,7 +1,7 @@
 """Checks that a model, a measure, a perturbation or a closed form keeps its contract.
 
 Importing this needs neither hypothesis nor pytest, so a plugin may use `Sample`. Running the
-checks, and `casewise.testing.strategies`, need the extra ``casewise[testing]``.
+checks, and `casewise.testing.strategies`, need casewise's extra ``testing``.
 """
 
 from casewise.testing._api import check, checks, parametrize_with_checks

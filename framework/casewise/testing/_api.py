@@ -15,6 +15,7 @@ from casewise.testing import _catalogue
 from casewise.testing._cases import Mismatch, shown
 from casewise.testing._catalogue import Rule
 from casewise.testing._coverage import Coverage
+from casewise.testing._remarks import configured
 from casewise.testing._running import EXAMPLES, Check, Outcome, quiet
 from casewise.testing._search import Search, explained, require_refusals
 from casewise.testing._settings import Setting
@@ -49,7 +50,8 @@ def check(
     Parameters
     ----------
     parts
-        A plugin: the name of its entry point, distribution or module, or the module itself.
+        A plugin: the name of its entry point, distribution, module or file, or the module
+        itself, with any further `Sample` objects for it.
         Or any models, measures, perturbations, closed forms and `Sample` objects, which need
         not be registered, and are checked together.
     only
@@ -169,16 +171,17 @@ class _Lister:
             yield from _guarded(name_of(part), listing)
         for form in coverage.forms():
             label = f"{form.model}, {form.perturbation} of {form.measure}"
-            yield from _guarded(label, functools.partial(self._of_form, coverage, form, label))
+            yield from _guarded(label, functools.partial(self._of_form, coverage, form))
 
     def _of_model(self, coverage: Coverage, name: str) -> Iterator[Check]:
         settings = coverage.of_model(name)
+        model = configured(name, settings)
         extending = self.subject.name and coverage.is_foreign(name)
-        label = f"{name} with {self.subject.name}" if extending else name
+        label = f"{model} with {self.subject.name}" if extending else model
         for rule in _catalogue.OF_MODELS:
             yield self._check(rule, label, settings)
         for measure, alone in coverage.leave_one_out(name).items():
-            yield self._check(_catalogue.CLOSED_FORM, f"{name}, leave-one-out {measure}", alone)
+            yield self._check(_catalogue.CLOSED_FORM, f"{model}, leave-one-out {measure}", alone)
 
     def _of_perturbation(self, coverage: Coverage, part: Any) -> Iterator[Check]:
         settings = coverage.of_perturbation(part)
@@ -187,8 +190,13 @@ class _Lister:
         for rule in _catalogue.OF_PERTURBATIONS:
             yield self._check(rule, name_of(part), settings)
 
-    def _of_form(self, coverage: Coverage, form: ClosedForm, label: str) -> Iterator[Check]:
-        yield self._check(_catalogue.CLOSED_FORM, label, coverage.of_form(form))
+    def _of_form(self, coverage: Coverage, form: ClosedForm) -> Iterator[Check]:
+        settings = coverage.of_form(form)
+        label = f"{configured(form.model, settings)}, {form.perturbation} of {form.measure}"
+        # An exact formula can fail on a rare row, and its reference is only one refit a row.
+        times = 4 if form.perturbation == "deletion" else 1
+        lister = dataclasses.replace(self, examples=self.examples * times)
+        yield lister._check(_catalogue.CLOSED_FORM, label, settings)
 
     def _check(self, rule: Rule, label: str, settings: list[Setting]) -> Check:
         narrowed = [(setting, rule.narrowed(setting)) for setting in settings]
@@ -209,7 +217,7 @@ class _Lister:
                 require_refusals(usable)
             search = Search(rule.holds, self.examples, self.seed, rule.dress, rule.small)
             applied, note = search.over(usable)
-            return applied, "; ".join([note, *exempt])
+            return applied, "; ".join(filter(None, [note, *exempt, rule.remark(usable)]))
 
         return Check(rule.name, label, None, work, self.subject.known)
 
@@ -219,8 +227,7 @@ def _guarded(label: str, listing: Callable[[], Iterable[Check]]) -> list[Check]:
         return list(listing())
     except Exception as error:
         told = str(error) if isinstance(error, CasewiseError) else explained(error)
-        advice = "Hint: if it needs options, give them in a Sample, from the hook casewise_samples."
-        return [_failing(label, Mismatch(f"{told}\n{advice}"))]
+        return [_failing(label, Mismatch(told))]
 
 
 def _failing(label: str, error: Mismatch) -> Check:

@@ -21,6 +21,8 @@ from casewise.testing._samples import Shape
 
 # Relative tolerances: for rounding, for a first derivative by differences, and for a second.
 EXACT, SLOPE, CURVATURE = 1e-8, 1e-5, 1e-4
+# On the tables that are drawn, a value this small is zero but for rounding.
+ROUNDING = 1e-13
 _MOST_SHOWN = 60
 
 

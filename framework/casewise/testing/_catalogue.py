@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import importlib.util
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from casewise._protocols import trait
 from casewise._registry import registry
 from casewise.testing import _fit_checks, _influence_checks, _result_checks, _storage_check
 from casewise.testing._cases import Case
+from casewise.testing._remarks import needing_refits, untried_options
 from casewise.testing._samples import Table
 from casewise.testing._search import Property
 from casewise.testing._settings import Setting
@@ -33,6 +34,8 @@ class Rule:
         Makes a strategy of variants from each case.
     small
         Whether the simplest shapes of table do as well as any, and save time.
+    remark
+        Says what a pass on these settings leaves open.
     """
 
     holds: Property
@@ -41,6 +44,7 @@ class Rule:
     objection: Callable[[Setting], str | None] = lambda setting: None
     dress: Callable[[Case], Any] | None = None
     small: bool = False
+    remark: Callable[[Sequence[Setting]], str | None] = lambda settings: None
 
     @property
     def name(self) -> str:
@@ -91,8 +95,8 @@ def _statistic(measure: Measure) -> bool:
 
 _PER_ROW, _NO_STATISTIC = "per-row measures are not perturbed", "there is no statistic"
 
-FITS = Rule(_fit_checks.fits)
-CLOSED_FORM = Rule(_influence_checks.closed_form)
+FITS = Rule(_fit_checks.fits, remark=untried_options)
+CLOSED_FORM = Rule(_influence_checks.closed_form, remark=untried_options)
 OF_RESULTS = (
     Rule(_result_checks.row_order),
     Rule(_result_checks.block_size),
@@ -109,7 +113,7 @@ OF_MODELS = (
     Rule(_influence_checks.sif_eif, _perturbed, _PER_ROW, _rough),
     Rule(_influence_checks.additivity, _statistic, _NO_STATISTIC, _rough),
     *OF_RESULTS,
-    Rule(_result_checks.streaming, objection=_in_memory),
+    Rule(_result_checks.streaming, objection=_in_memory, remark=needing_refits),
     NETCDF,
 )
 OF_PERTURBATIONS = (*OF_RESULTS, NETCDF)

@@ -11,8 +11,8 @@ import xarray as xr
 
 from casewise._data import Array
 from casewise._errors import listed
-from casewise._measures import Distance, Measure
-from casewise.testing._cases import CURVATURE, EXACT, SLOPE, Case, Mismatch
+from casewise._measures import Measure
+from casewise.testing._cases import CURVATURE, EXACT, ROUNDING, SLOPE, Case, Mismatch
 from casewise.testing._directions import is_direction, oriented
 from casewise.testing._hints import hint
 
@@ -29,9 +29,11 @@ def largest(values: Any) -> float:
     return float(np.max(sizes, initial=0.0, where=np.isfinite(sizes)))
 
 
-def floor_of(measure: Measure, value: Any) -> float:
-    """The least scale for a measure's responses, so that rounding about zero is no error."""
-    return _FLOOR * (1.0 if isinstance(measure, Distance) else largest(value))
+def floor_of(value: Any) -> float:
+    """The least scale for a measure of this value, so that rounding about zero is no error."""
+    size = largest(value)
+    # A distance has no size of its own, and nor has a statistic that the fit makes zero.
+    return _FLOOR * (size if size > ROUNDING else 1.0)
 
 
 def agree(
@@ -127,7 +129,5 @@ def _tolerance(
 
 def _floor(name: str, result: xr.Dataset, measures: Mapping[str, Measure]) -> float:
     source = result[name].attrs.get("source", "") if name == "influence" else name
-    owner = max((m for m in measures if source.startswith(f"{m}_")), key=len, default=None)
-    if name in measures or owner is None or owner not in result:
-        return 0.0
-    return floor_of(measures[owner], result[owner])
+    owner = max((m for m in measures if f"{source}_".startswith(f"{m}_")), key=len, default=None)
+    return 0.0 if owner is None or owner not in result else floor_of(result[owner])

@@ -37,7 +37,7 @@ class Coverage:
         subject = self._subject
         names = [name_of(model) for model in subject.models]
         names += [name for measure in subject.measures for name in measure.models]
-        names += [form.model for form in subject.closed_forms]
+        names += [f.model for f in subject.closed_forms if f.model in registry().parts["models"]]
         names += [name_of(s.model) for s in self._declared if not self._only_hosts(s)]
         return list(dict.fromkeys(names or [Moments.name] * bool(subject.measures)))
 
@@ -87,6 +87,8 @@ class Coverage:
             for measure in setting.measures
             if measure.name == form.measure
         ]
+        if not settings:
+            _measures(self._settings(form.model)[0].model, [form.measure])
         found, rest = [], []
         for setting in settings:
             given = [p for p in setting.perturbations if name_of(p) == form.perturbation]
@@ -132,7 +134,7 @@ class Coverage:
     def _perturbation(self, name: str) -> Perturbation:
         given = [p for p in self._subject.perturbations if not isinstance(p, type)]
         found = next((p for p in given if name_of(p) == name), None)
-        return _request.build("perturbations", name, {}) if found is None else found
+        return _bare("perturbations", name) if found is None else found
 
     def _settings_of(self, name: str) -> list[Setting]:
         declared = [sample for sample in self._declared if name_of(sample.model) == name]
@@ -151,8 +153,9 @@ class Coverage:
             return [dataclasses.replace(declared[0], measures=None, perturbations=None)]
         theirs = map(_resolved, owners_samples(name) if self.is_foreign(name) else ())
         plain = [s for s in theirs if s.measures is None and s.perturbations is None]
-        bare = Sample(None if name == Moments.name else name)
-        return [sample for sample in plain if name_of(sample.model) == name] or [_resolved(bare)]
+        if plain := [sample for sample in plain if name_of(sample.model) == name]:
+            return plain
+        return [Sample(Moments() if name == Moments.name else _bare("models", name))]
 
     def _setting(self, sample: Sample) -> Setting:
         if sample.measures is None:
@@ -167,7 +170,8 @@ class Coverage:
         found = found if self.is_foreign(name) else [*_measures(model, defaults), *found]
         present = {other.name: other for m in found for other in (*m.companions, m)}
         for form in (form for form in subject.closed_forms if form.model == name):
-            found += _measures(model, [present.get(form.measure, form.measure)])
+            with suppress(CasewiseError):  # An unknown name is reported once, for the form.
+                found += _measures(model, [present.get(form.measure, form.measure)])
         if not found:
             found = _measures(model, defaults) or list(registry().measures(name).values())
         return _distinct(found)
@@ -180,12 +184,23 @@ def _key(setting: Setting, measure: Measure) -> tuple[str, str, str]:
 def _serving(setting: Setting) -> list[ClosedForm]:
     """The registered closed forms of a setting's model and measures."""
     known = registry()
+    forms: list[ClosedForm] = list(known.parts["closed_forms"].values())
     return [
         form
-        for form in known.parts["closed_forms"].values()
+        for form in forms
         for measure in setting.measures
-        if form is known.closed_form(setting.model, setting.name, form.perturbation, measure)
+        if known.closed_form(setting.model, setting.name, form.perturbation, measure) is form
     ]
+
+
+def _bare(kind: str, name: str) -> Any:
+    """A registered model or perturbation, made with no options."""
+    registry().named(kind, name)
+    try:
+        return _request.build(kind, name, {})
+    except CasewiseError as error:
+        advice = "Hint: give its options in a Sample, from the hook casewise_samples."
+        raise CasewiseError(f"{error}\n{advice}") from error
 
 
 def _resolved(sample: Sample) -> Sample:

@@ -11,9 +11,9 @@ import xarray as xr
 
 from casewise._data import Array, Data
 from casewise._errors import CasewiseError, listed
-from casewise._measures import Distance, Measure, PerRow
+from casewise._measures import Measure, PerRow
 from casewise._study import Study
-from casewise.testing._cases import Case, Mismatch, Unusable
+from casewise.testing._cases import ROUNDING, Case, Mismatch, Unusable
 from casewise.testing._compare import agree, floor_of, largest, same_results
 
 _REWEIGHTINGS = 12
@@ -48,7 +48,7 @@ def repeatable(case: Case) -> None:
     for m in case.measures:
         if not isinstance(m, PerRow):
             value = labelled(study, m, study.value(m))
-            what, floor = f"In a refit with unit weights, {m.name}", floor_of(m, value)
+            what, floor = f"In a refit with unit weights, {m.name}", floor_of(value)
             actual = study.value(m, refit)
             agree(what, value, actual, case.tolerance(), case, floor=floor, advice=advice)
 
@@ -80,7 +80,7 @@ def _as_rows(case: Case, rows: Array, counts: list[int]) -> bool:
         advice = "weights are frequencies: use them in every sum, and their total for n."
         if largest(actual - study.value(m)) <= 1e-6 * largest(expected - study.value(m)):
             advice = "the fit ignores its weights."
-        what, floor = f"{context}, {m.name}", floor_of(m, expected)
+        what, floor = f"{context}, {m.name}", floor_of(expected)
         expected_values = labelled(study, m, expected)
         agree(what, expected_values, actual, case.tolerance(), case, floor=floor, advice=advice)
     return not refusals
@@ -154,15 +154,16 @@ def _steepest(value: Callable[[float], Array]) -> tuple[Array, Array]:
 def quadratic(case: Case) -> None:
     """A distance is never negative, and grows as the square of a small change in the weights."""
     study = case.study
-    push = case.rng().normal(size=study.data.n)
+    # Several, since along one the first-order change may happen to cancel.
+    pushes: Array = case.rng().standard_normal((3, study.data.n))
     try:
-        near, far = (study.refit(np.ones(len(push)) + step * push) for step in (1e-3, 2e-3))
+        pairs = [[study.refit(1 + step * push) for step in (1e-3, 2e-3)] for push in pushes]
     except CasewiseError as error:
         raise Unusable(str(error)) from error
     for measure in case.measures:
-        assert isinstance(measure, Distance)
-        small, large = float(study.value(measure, near)), float(study.value(measure, far))
-        if max(abs(small), abs(large)) > 1e-13 and not (small > 0 and 3.5 < large / small < 4.5):
+        values = ([float(study.value(measure, refit)) for refit in pair] for pair in pairs)
+        small, large = max(values, key=lambda pair: abs(pair[0]))
+        if max(abs(small), abs(large)) > ROUNDING and not (small > 0 and 3.5 < large / small < 4.5):
             raise Mismatch(
                 f"When a small change in the weights is doubled, {measure.name} goes from "
                 f"{small:.6g} to {large:.6g}: expected {4 * abs(small):.6g}.\n"

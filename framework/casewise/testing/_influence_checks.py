@@ -176,7 +176,7 @@ def _gap(pair: tuple[Array, Array], floor: float) -> float:
 def _closes(
     case: Case, measure: Measure, before: tuple[Array, Array], after: tuple[Array, Array]
 ) -> bool:
-    floor = floor_of(measure, case.study.value(measure))
+    floor = floor_of(case.study.value(measure))
     return _gap(after, floor) <= max(_gap(before, floor) / _SHRINKING, case.tolerance(SLOPE))
 
 
@@ -187,7 +187,7 @@ def _report_gap(
     before: tuple[Array, Array],
     after: tuple[Array, Array],
 ) -> None:
-    floor = floor_of(measure, case.study.value(measure))
+    floor = floor_of(case.study.value(measure))
     earlier = _gap(before, floor)
     labels = {"obs": case.X.index[rows], **case.study.axes(measure)}
     what = (
@@ -212,7 +212,7 @@ def additivity(case: Case) -> None:
         eif = result[f"{measure.name}_eif"].values
         if np.isnan(eif).any():
             raise Unusable(f"{measure.name} has no steady derivative.")
-        floor = max(largest(eif), floor_of(measure, study.value(measure)))
+        floor = max(largest(eif), floor_of(study.value(measure)))
         tolerance, zero = case.tolerance(SLOPE), labelled(study, measure, np.zeros(eif.shape[1:]))
         for group in np.unique(part):
             where = " over a group" * grouped

@@ -94,7 +94,7 @@ def require_extra() -> None:
     """Raise unless the libraries that the checks use are installed."""
     if lacking := [n for n in ("hypothesis", "jsonschema") if not importlib.util.find_spec(n)]:
         raise CasewiseError(
-            f"The checks need {' and '.join(lacking)}: pip install 'casewise[testing]'."
+            f"The checks need {' and '.join(lacking)}. Install casewise with its extra 'testing'."
         )
 
 

@@ -15,12 +15,11 @@ from casewise import _request
 from casewise._errors import CasewiseError
 from casewise._measures import Distance, Measure, PerRow
 from casewise._protocols import Model, Perturbation, trait
-from casewise.testing._cases import Case
+from casewise.testing._cases import ROUNDING, Case
 from casewise.testing._samples import TARGETS, Sample, Shape, shapes, table
 
 # A model that refuses every small table is tried once more, with this many times the rows.
 _LARGER = 4
-_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +132,7 @@ def _is_rounding(case: Case, measure: Measure) -> bool:
     study = case.study
 
     def vanishes(values: Any) -> bool:
-        return np.asarray(values).dtype.kind == "f" and bool(np.all(np.abs(values) < _ROUNDING))
+        return np.asarray(values).dtype.kind == "f" and bool(np.all(np.abs(values) < ROUNDING))
 
     if isinstance(measure, PerRow):
         return vanishes(measure.value(study.fit, study.data.block(slice(None)), **measure.options))

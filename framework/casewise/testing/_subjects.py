@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import importlib
+import inspect
+import os
 import re
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -33,6 +37,15 @@ class Subject:
     name: str = ""
     registered: bool = False
     error: str | None = None
+    file: Path | None = None
+
+    def uses(self, sample: Sample) -> bool:
+        """Whether a sample is of a model or perturbation that these parts concern."""
+        if sample.model is None:
+            named = _request._several(sample.perturbations or ())
+            return bool({*map(name_of, named)} & {*map(name_of, self.perturbations)})
+        models = [*map(name_of, self.models), *(form.model for form in self.closed_forms)]
+        return name_of(sample.model) in models + [n for m in self.measures for n in m.models]
 
     @contextmanager
     def known(self) -> Iterator[None]:
@@ -63,7 +76,9 @@ class Subject:
 
 
 def name_of(part: Any) -> str:
-    """The name of a model or perturbation, or of its class."""
+    """The name of a model or perturbation, given itself, its class or its name."""
+    if isinstance(part, str):
+        return part
     if isinstance(part, type):
         name = getattr(part, "name", None)
         return name if isinstance(name, str) else part.__name__.lower()
@@ -72,15 +87,23 @@ def name_of(part: Any) -> str:
 
 def subjects(given: Iterable[Any]) -> list[Subject]:
     """A subject for each plugin, and one for all the loose objects together."""
-    found, loose = [], Subject()
+    found, others, loose = [], [], Subject()
     # A plugin that fails to load is reported as a failed check, and others' are not our concern.
     with recorded(show=False):
         for item in _flat(given):
-            if isinstance(item, str):
-                found += _named(item)
+            if isinstance(item, Subject):
+                found.append(item)
+            elif isinstance(item, str | os.PathLike):
+                found += _named(os.fspath(item))
             elif _is_plugin(item):
                 found.append(_plugin(item))
             else:
+                others.append(item)
+        for item in others:
+            served = [plugin for plugin in found if isinstance(item, Sample) and plugin.uses(item)]
+            for plugin in served:
+                plugin.samples.append(item)
+            if not served:
                 _add(loose, item)
     if any(getattr(loose, kind) for kind in (*_KINDS, "samples")):
         found.append(loose)
@@ -116,7 +139,9 @@ def _add(subject: Subject, item: Any) -> None:
 
 
 def _named(name: str) -> list[Subject]:
-    """The plugin with this entry point, those of this distribution, or this module."""
+    """The plugin with this entry point, those of this distribution, or this module or file."""
+    if name.endswith(".py"):
+        return [_file(Path(name))]
     known = registry()
     entries = [entry for entry in known.entries if entry.name == name]
     entries = entries or [e for e in known.entries if _plain(e.distribution) == _plain(name)]
@@ -132,6 +157,31 @@ def _named(name: str) -> list[Subject]:
     if module is None:
         raise unknown("plugin, distribution or module", name, [e.name for e in known.entries])
     return [_plugin(module)]
+
+
+def _file(path: Path) -> Subject:
+    """A plugin in a file, or in the package whose ``__init__.py`` that is."""
+    if not path.is_file():
+        raise CasewiseError(f"There is no file {path}.")
+    path = path.resolve()
+    home = path.parent if path.stem == "__init__" else path
+    # First on the path, and imported before discovery, so that no installed copy stands in.
+    sys.path.insert(0, str(home.parent))
+    try:
+        module = importlib.import_module(home.stem)
+    except Exception as error:
+        return Subject(name=home.stem, error=reason(error))
+    finally:
+        sys.path.append(sys.path.pop(sys.path.index(str(home.parent))))
+    if _file_of(module) != path:
+        raise CasewiseError(f"Another module called {home.stem!r} is imported already.")
+    return _plugin(module)
+
+
+def _file_of(plugin: object) -> Path | None:
+    module = plugin if isinstance(plugin, ModuleType) else inspect.getmodule(type(plugin))
+    file = getattr(module, "__file__", None)
+    return None if file is None else Path(file).resolve()
 
 
 def _plain(distribution: str) -> str:
@@ -160,7 +210,8 @@ def _entered(entry: Entry, *, registered: bool) -> Subject:
         cause = f"casewise_samples raised {type(error).__name__}: {error}"
         return Subject(name=entry.name, error=cause)
     models, perturbations, measures, forms = (list(entry.parts.get(kind, ())) for kind in _KINDS)
-    return Subject(models, perturbations, measures, forms, samples, entry.name, registered)
+    parts = (models, perturbations, measures, forms, samples)
+    return Subject(*parts, entry.name, registered, file=_file_of(entry.plugin))
 
 
 def _samples(entry: Entry) -> list[Sample]:

@@ -1,8 +1,10 @@
 """`casewise check`, run as a plugin's author runs it."""
 
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -61,6 +63,17 @@ def test_a_flipped_sign_exits_1_with_the_values_a_hint_and_the_table(run):
     assert result.stdout.endswith("0 passed, 1 failed, 0 skipped.\n")
 
 
+@pytest.mark.parametrize(("sign", "status"), [("+", 0), ("-", 1)])
+def test_the_example_plugin_passes_until_its_sign_is_flipped(run, sign, status):
+    example = Path(__file__).parents[3] / "docs" / "example-plugin" / "casewise_correlation.py"
+    source, found = re.subn(
+        r"return (u \* v - .*)", rf"return {sign}(\1)", example.read_text("utf-8")
+    )
+    result = run(source)
+    assert (found, result.exit_code) == (1, status)
+    assert ("off by a factor of −1." in result.stdout) == (sign == "-")
+
+
 def test_a_crash_is_told_in_full_once(run):
     result = run(PLUGIN.replace("weights=weights", "weights=wieghts"))
     assert result.exit_code == 1
@@ -104,10 +117,30 @@ def test_without_the_extra_samples_import_and_the_command_says_what_to_install(t
         tmp_path,
     )
     assert done.returncode == 2
-    assert done.stderr.endswith("pip install 'casewise[testing]'.\n")
+    assert done.stderr.endswith("Install casewise with its extra 'testing'.\n")
 
 
 def test_it_leaves_nothing_in_the_folder(tmp_path):
     arguments = ["check", "lda", "--only", "netcdf", "--examples", "1"]
     done = python(f"from casewise._cli import main; main({arguments})", tmp_path)
-    assert (done.returncode, done.stderr, list(tmp_path.iterdir())) == (0, "", [])
+    assert (done.returncode, list(tmp_path.iterdir())) == (0, [])
+    assert re.fullmatch(r"Checking lda from .*casewise_lda.__init__\.py\n", done.stderr)
+
+
+@pytest.mark.parametrize(
+    ("name", "status"), [("authors_plugin", 1), ("authors_plugin.py", 1), ("authors", 0)]
+)
+def test_a_stale_installed_copy_is_not_checked_in_silence(tmp_path, name, status):
+    record = tmp_path / "site" / "authors_plugin-1.dist-info"
+    record.mkdir(parents=True)
+    (record / "METADATA").write_text("Name: authors-plugin\nVersion: 1\n")
+    (record / "entry_points.txt").write_text("[casewise]\nauthors = authors_plugin\n")
+    (record.parent / "authors_plugin.py").write_text(PLUGIN)
+    (tmp_path / "authors_plugin.py").write_text(PLUGIN.replace("block.X - fit", "fit - block.X"))
+    done = python(
+        "import sys; sys.path.remove(''); sys.path.append('site')\n"
+        f"from casewise._cli import main; main(['check', {name!r}, '--only', 'closed_form'])",
+        tmp_path,
+    )
+    assert done.returncode == status
+    assert ("not the copy in this folder" in done.stderr) == (status == 0)

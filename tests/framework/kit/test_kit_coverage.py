@@ -1,14 +1,15 @@
 """What the kit checks, on which data, and what it says of the checks that it cannot make."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from framework.kit.spread import FORMS, Spread
 
 import casewise as cw
 from casewise.protocol import ClosedForm, Model, PerRow, Perturbation, Statistic, hookimpl
 from casewise.testing import Sample, check, checks, parametrize_with_checks
+from framework.kit.spread import FORMS, Spread
 
 
 def statuses(*parts, **options):
@@ -87,6 +88,13 @@ def test_a_measure_is_checked_where_it_has_no_objection():
     assert statuses(Spread(), pair, only=["fits", "weights", "sif_eif"]) == ["passed"] * 3
 
 
+def test_a_statistic_that_the_fit_makes_zero_is_checked():
+    bias = Statistic("bias", lambda fit, data: (data.X - fit.mean).mean(axis=0), dims="feature")
+    wrong = ClosedForm("spread", "deletion", "bias", FORMS[0].compute)
+    assert statuses(Spread(), bias, only=["repeatable", "row_order"]) == ["passed"] * 2
+    assert statuses(Spread(), bias, wrong, only="closed_form")[-1] == "failed"
+
+
 class Hungry(Spread):
     def fit(self, data, weights, *, start):
         if data.n < 30:
@@ -115,7 +123,9 @@ def test_a_check_without_a_usable_table_fails(parts, said):
 
 
 def test_a_closed_form_that_refits_cannot_confirm_fails():
-    rough = Statistic("rough", lambda fit, data: np.cbrt(fit.mean[0] - data.X.mean()))
+    rough = Statistic(
+        "rough", lambda fit, data: 1 + np.heaviside(fit.mean[0] - data.X.mean() - 1e-12, 0)
+    )
     zeros = ClosedForm("spread", "contamination", "rough", lambda fit, block: np.zeros(len(block)))
     sample = Sample(Spread(), features=1)
     outcome = check(sample, rough, zeros, only="closed_form", examples=1, raises=False)[-1]
@@ -197,6 +207,40 @@ def test_additions_to_anothers_model_are_checked_and_then_forgotten():
         cw.diagnose("lda", cw.datasets.wine(), "cultivar", measures=["grand"])
 
 
+@dataclass
+class Scaled(Model):
+    factor: float = 1.0
+
+    target, streams = "none", True
+    measures = (Statistic("mean", lambda fit, data: fit, dims="feature"),)
+
+    def fit(self, data, weights, *, start):
+        total, n = data.reduce(lambda b: (b.weights @ b.X, b.weights.sum()), weights)
+        return self.factor * total / n
+
+
+class ForgetsItsOption:
+    @hookimpl
+    def casewise_models(self):
+        return [Scaled]
+
+    @hookimpl
+    def casewise_closed_forms(self):
+        return [ClosedForm("scaled", "contamination", "mean", lambda fit, block: block.X - fit)]
+
+
+def test_a_pass_says_what_it_leaves_open():
+    streaming, formula = check(ForgetsItsOption, only=["streaming", "closed_form"])
+    assert streaming.note.endswith("these do not stream: deletion of mean")
+    assert formula.note == "6 tables; no Sample sets 'factor'"
+
+
+def test_a_sample_beside_a_plugin_takes_the_place_of_the_default():
+    (outcome,) = check(Sample(Scaled(2.0)), ForgetsItsOption, only="closed_form", raises=False)
+    assert outcome.subject == "scaled(factor=2.0), contamination of mean"
+    assert outcome.status == "failed"
+
+
 def test_a_plugin_is_found_by_entry_point_module_or_distribution():
     import casewise_lda
 
@@ -207,7 +251,8 @@ def test_a_plugin_is_found_by_entry_point_module_or_distribution():
 
 
 def test_every_bundled_closed_form_model_and_perturbation_has_its_check():
-    found = {str(each) for each in checks("casewise") if each.objection is None}
+    applying = [each for each in checks("casewise") if each.objection is None]
+    found = {re.sub(r"\(.*\)", "", str(each)) for each in applying}
     for plugin in (p for p in cw.plugins().values() if p.distribution == "casewise"):
         forms = {"closed_form: {}, {} of {}".format(*form) for form in plugin.closed_forms}
         others = {f"row_order: {name}" for name in (*plugin.models, *plugin.perturbations)}
@@ -216,7 +261,7 @@ def test_every_bundled_closed_form_model_and_perturbation_has_its_check():
 
 def test_a_configured_model_is_checked_with_its_closed_forms():
     found = subjects(cw.model("lda", components=1), only="closed_form")
-    assert "lda, deletion of span" in found
+    assert "lda(components=1), deletion of span" in found
     assert not any(subject.startswith("sir") for subject in found)
 
 
@@ -232,14 +277,19 @@ class Needy(Perturbation):
     ("parts", "said"),
     [
         ([Needy], "'amount'"),
-        ([Spread(), ClosedForm("spread", "deletion", "maen", np.sum)], "Did you mean 'mean'?"),
+        (
+            [Spread(), FORMS, ClosedForm("spread", "deletion", "maen", np.sum)],
+            "Did you mean 'mean'?",
+        ),
         ([Spread(), ClosedForm("spread", "deleton", "mean", np.sum)], "Did you mean 'deletion'?"),
         ([ClosedForm("ldaa", "deletion", "span", np.sum)], "Did you mean 'lda'?"),
     ],
 )
 def test_a_part_that_cannot_be_set_up_fails_whichever_checks_are_asked_for(parts, said):
-    outcome = check(*parts, only="quadratic", raises=False)[-1]
-    assert (outcome.name, outcome.status) == ("loads", "failed")
+    outcomes = check(*parts, only="quadratic", raises=False)
+    (outcome,) = [outcome for outcome in outcomes if outcome.status == "failed"]
+    assert outcome.name == "loads"
+    assert ("Sample" in outcome.details) == (parts == [Needy])
     assert said in outcome.note
 
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
-from framework.kit.spread import FORMS, Spread, residual
 
 from casewise import CasewiseError
 from casewise.protocol import ClosedForm, Distance, Model, PerRow, Perturbation, Statistic
 from casewise.testing import Sample, check
 from casewise_lda import _contamination
+from framework.kit.spread import FORMS, Spread, residual
 
 
 def failure(name, *parts):
