@@ -27,7 +27,7 @@ def arguments(name, function):
     found = inspect.signature(function).parameters.values()
     for at, p in enumerate(p for p in found if p.name != "self"):
         place = "keyword" if p.kind in (p.KEYWORD_ONLY, p.VAR_KEYWORD) else f"position {at}"
-        default = "" if p.default is p.empty else f"={p.default!r}"
+        default = "" if p.default is p.empty else f"={getattr(p.default, '__name__', p.default)!r}"
         yield f"{name}({p.name}{default}) {place}"
 
 

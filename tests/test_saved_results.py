@@ -52,4 +52,5 @@ def test_the_result_still_ranks_saves_and_reports(path, tmp_path):
     cw.save(result, tmp_path / "again.nc")
     assert cw.load(tmp_path / "again.nc").identical(result)
     cw.report(result, tmp_path / "report.html")
-    assert "<img" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<figure" in page and "could not be drawn" not in page
