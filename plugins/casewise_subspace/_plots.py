@@ -33,8 +33,8 @@ def mean_scores(
     """A band for each group's mean score, holding an index plot of the rows' influence on it.
 
     `group` keeps only the rows of that group. `own` adds each row's influence on its own
-    group, which can dwarf the rest. `variable` is "mean_score_eif" or "mean_score_sif"; by default the first
-    that the result has.
+    group, which can dwarf the rest. `variable` is "mean_score_eif" or "mean_score_sif"; by
+    default the first that the result has.
     """
     name = _response(result, variable)
     rows = plotting.rows_to_draw(result, [name], labels=labels)
