@@ -15,7 +15,8 @@ import xarray as xr
 
 from casewise._engine import evaluate, formulas_of
 from casewise._errors import CasewiseError, listed
-from casewise._measures import Measure
+from casewise._inputs import prepare
+from casewise._measures import Measure, PerRow
 from casewise._perturbations.case_weights import CaseWeights
 from casewise._perturbations.contamination import Contamination
 from casewise._perturbations.deletion import Deletion
@@ -26,7 +27,8 @@ from casewise._registry import registry
 from casewise._study import Study
 from casewise._threads import block_rows, serial
 from casewise.testing._cases import Case, Mismatch, Unusable, takes
-from casewise.testing._compare import same_results
+from casewise.testing._compare import agree, floor_of, same_results
+from casewise.testing._fit_checks import labelled
 from casewise.testing._subjects import name_of
 
 _DEEPEST = 6
@@ -96,6 +98,27 @@ def streaming(case: Case) -> None:
                 raise Mismatch(f"On Dask chunks: {error}\nHint: {advice}") from error
         else:
             same_results("On Dask chunks", expected, actual, case, advice=advice)
+    with dask.config.set(scheduler="synchronous"):
+        _deletes_on_chunks(
+            case, Study(case.model, prepare(case.model, chunked, y, None, "drop").data)
+        )
+
+
+def _deletes_on_chunks(case: Case, lazy: Study) -> None:
+    """A fragile row is refitted on Dask too, where only the blocks' weights show its deletion."""
+    study = case.study
+    measures = [m for m in case.measures if not isinstance(m, PerRow)]
+    try:
+        refit = study.refit_without([0])
+    except CasewiseError as error:
+        raise Unusable(str(error)) from error
+    lazy_refit = lazy.refit_without([0])
+    advice = "hand `weights` to `data.reduce`, and read only `block.weights`."
+    for m in measures:
+        expected = labelled(study, m, study.value(m, refit))
+        what, floor = f"On Dask chunks without the first row, {m.name}", floor_of(study.value(m))
+        actual = lazy.value(m, lazy_refit)
+        agree(what, expected, actual, case.tolerance(), case, floor=floor, advice=advice)
 
 
 def _planned(case: Case, study: Study) -> list[Variable]:

@@ -315,6 +315,18 @@ def test_a_model_that_claims_to_stream():
     assert "data.reduce" in failure("streaming", ClaimsToStream())
 
 
+class SumsTheWeightsItself(Model):
+    target, streams = "none", True
+    measures = (Statistic("mean", lambda fit, data: fit, dims="feature"),)
+
+    def fit(self, data, weights, *, start):
+        return data.reduce(lambda block: block.weights @ block.X, weights) / weights.sum()
+
+
+def test_a_streaming_model_that_reads_the_weights_outside_a_block():
+    assert "read only `block.weights`" in failure("streaming", SumsTheWeightsItself())
+
+
 def test_an_attribute_that_netcdf_would_change():
     listing = Statistic("total", lambda fit, data: fit.n, attrs=lambda fit: {"levels": [0.5]})
     assert "data_vars.total.attrs.levels" in failure("netcdf", Spread(), listing)
