@@ -118,8 +118,8 @@ class Search:
     def _draw(self, setting: Setting, shapes: list[Shape], examples: int) -> None:
         from hypothesis import strategies as st
 
-        seeds = st.integers(self.seed * _SEEDS, (self.seed + 1) * _SEEDS - 1)
-        cases = st.builds(setting.case, st.sampled_from(shapes), st.integers(0, _MORE_ROWS), seeds)
+        seeds = range(self.seed * _SEEDS, (self.seed + 1) * _SEEDS)
+        cases = st.builds(setting.case, *map(_one_of, (shapes, range(_MORE_ROWS + 1), seeds)))
         _for_all(cases.flatmap(self.dress) if self.dress else cases, self._try, examples, self.seed)
 
     def _try(self, case: Case) -> None:
@@ -135,6 +135,19 @@ class Search:
             self.tables += 1
             self.excused |= excused
             self.covered |= {m.name for m in case.measures if m.name not in excused}
+
+
+def _one_of(items: Sequence[Any]) -> Any:
+    """A strategy that shrinks towards the first item, and depends on the seed alone.
+
+    Hypothesis's own integers now and then take a constant from whatever modules are imported.
+    """
+    from hypothesis import strategies as st
+
+    def chosen(bits: tuple[bool, ...]) -> Any:
+        return items[int(len(items) * sum(bit / 2**at for at, bit in enumerate(bits, 1)))]
+
+    return st.tuples(*[st.booleans()] * len(items).bit_length()).map(chosen)
 
 
 def _for_all(cases: Any, test: Callable[[Case], None], examples: int, seed: int) -> None:
