@@ -51,10 +51,11 @@ class Downdate:
             part = self._hard[start : start + step]
             self.change[:, part], self._hard_vectors[..., start : start + step] = self._dense(part)
 
-    def _secular(self, j: int, change: Array) -> tuple[Array, Array, Array]:
-        """At λ_j + change: the change that the equation asks for, and the vector and its y.
+    def _secular(self, j: int, change: Array) -> tuple[Array, Array, Array, Array]:
+        """At λ_j + change: the change asked for, the vector, its y, and whether a root is j-th.
 
         The vector has 1 on axis j, and y = (tᵀx, −(1 + λ) rᵀx) solves a system of order two.
+        By Sylvester's law of inertia, no other root has crossed λ if that system is indefinite.
         """
         inverse = 1 / ((self._poles - self._poles[j])[:, None] - change)
         inverse[j] = 0
@@ -67,7 +68,7 @@ class Downdate:
         vector = self._t * y_t
         vector += self._r * y_r
         vector *= inverse
-        return t * y_t + r * y_r, vector, y_r
+        return t * y_t + r * y_r, vector, y_r, determinant < 0
 
     def _newton(self, j: int) -> tuple[Array, Array]:
         ratio = self._poles[j]
@@ -75,14 +76,14 @@ class Downdate:
         change = (1 + ratio) * self._r[j] ** 2 - self._t[j] ** 2
         scale = np.abs(change).mean()
         for _ in range(_STEPS):
-            wanted, vector, y_r = self._secular(j, change)
+            wanted, vector, y_r, in_place = self._secular(j, change)
             bend = np.einsum("in,in->n", vector, vector)
             swell = (y_r / (1 + ratio + change)) ** 2
             step = (wanted - change) / (1 + bend - swell)
             change += step
             # Newton's next step would be about this size.
             left = step**2 * (bend + swell) / (room * np.abs(1 + bend - swell))
-            inside = np.abs(change) < room
+            inside = (np.abs(change) < room) & in_place
             settled = (left <= _SETTLED * scale) & (np.abs(step) < 1e-3 * room)
             if (inside & ~settled).sum() <= len(change) // 500:
                 break

@@ -150,3 +150,14 @@ def test_predictions_equal_scikit_learns_in_the_users_labels():
 def test_a_fit_cannot_be_changed():
     with pytest.raises(ValueError, match="read-only"):
         cw.fit("lda", *WINE).eigenvalues[0] = 0
+
+
+@pytest.mark.parametrize("components", [1, 2, 3])
+def test_a_deletion_may_lift_an_eigenvalue_that_is_not_kept_past_one_that_is(components):
+    """In tiny groups one row can reorder the eigenvalues, and leave another where the old was."""
+    for seed in range(150):
+        X, y = groups_of([3] * 5, 4, seed=seed, spread=0.7)
+        model = cw.model("lda", components=components)
+        ds = cw.diagnose(model, X, y, measures=["eigenvalue"], perturbations=["deletion"])
+        deleted = [textbook(np.delete(X, i, 0), np.delete(y, i), components)[0] for i in range(15)]
+        assert_close(ds.eigenvalue_sif, 14 * (ds.eigenvalue.values - deleted), 1e-8, f"{seed=}")
