@@ -25,12 +25,15 @@ def connected(address: str | None) -> Iterator[Executor | None]:
         return
     require_dask("--scheduler")
     from distributed import Client
+    from distributed.comm.addressing import get_address_host_port
 
     try:
-        client = Client(address, timeout=_PATIENCE)
+        get_address_host_port(address)
+        # A client that fails to connect would otherwise stay Dask's default.
+        client = Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
         raise CasewiseError(f"Cannot reach a Dask scheduler at {address}: {error}") from error
-    with client:
+    with client, client.as_current():
         yield client.get_executor()
 
 
