@@ -40,3 +40,12 @@ __all__ = [
     "report",
     "save",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """The modules for plugin authors load on first use."""
+    if name in ("plotting", "protocol", "testing"):
+        from importlib import import_module
+
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from casewise._errors import CasewiseError, listed
-from casewise._labels import storable
+from casewise._errors import CasewiseError
+from casewise._rows import RowNames
 from casewise._threads import in_order, spans
 
 Array: TypeAlias = NDArray[Any]
@@ -133,7 +133,7 @@ class Data:
         self.supervised = y is not None
         self._X = read_only(X)
         self._y = np.broadcast_to(np.intp(0), (self.n,)) if y is None else read_only(y)
-        self._labels = pd.RangeIndex(self.n) if labels is None else labels
+        self._names = RowNames(pd.RangeIndex(self.n) if labels is None else labels)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Unpickled arrays are writable again.
@@ -183,49 +183,41 @@ class Data:
 
     def name(self, rows: ArrayLike) -> str:
         """The labels of the rows at these positions, as text for a message."""
-        return listed(self._labels[np.atleast_1d(rows)])
+        return self._names.name(rows)
 
     def locate(self, labels: Iterable[Any]) -> Array:
         """The positions of rows, given the user's labels or those of the result."""
-        return locate(self._labels, labels)
+        found, incomplete = self._locate(labels)
+        if incomplete:
+            raise CasewiseError(f"Row {incomplete} has missing values, so it is not in the fit.")
+        return found
+
+    def _locate(self, labels: Iterable[Any]) -> tuple[Array, str]:
+        """The positions of those that are complete, and the names of the others."""
+        among_all = self._names.find(labels)
+        found = self._in_use(among_all)
+        return found[found >= 0], self._names.name_among_all(among_all[found < 0])
+
+    def _in_use(self, among_all: Array) -> Array:
+        return self._names.in_use(among_all)
+
+    def _called(self, names: RowNames) -> Data:
+        self._names = names
+        return self
 
     def replace(self, X: Array, y: Array | None = None) -> Data:
         """Data of the same layout with other values. By default the target is kept."""
-        labels = self._labels if len(X) == self.n else None
         target = self.y if y is None else y
-        return Data(X, target if self.supervised else None, self.layout, labels)
+        other = Data(X, target if self.supervised else None, self.layout)
+        return other._called(self._names) if len(X) == self.n else other
 
     def take(self, rows: Array) -> Data:
         """The data of some rows, chosen by position or by a mask."""
         y = self.y[rows] if self.supervised else None
-        return Data(self.X[rows], y, self.layout, self._labels[rows])
+        return Data(self.X[rows], y, self.layout)._called(self._names.take(rows))
 
     def _deleting(self, rows: ArrayLike) -> tuple[Data, Array]:
         """The data and weights that leave some rows out."""
         weights = np.ones(self.n)
         weights[np.asarray(rows, dtype=np.intp)] = 0.0
         return self, weights
-
-
-def locate(rows: pd.Index, labels: Iterable[Any]) -> Array:
-    """Where labels are among some rows: as given, as the result holds them, or as text."""
-    wanted = list(labels)
-    found = np.full(len(wanted), -1)
-    for convert in (lambda index: index, storable, lambda index: index.map(str)):
-        if (lost := np.flatnonzero(found < 0)).size:
-            index = pd.Index(convert(rows))
-            found[lost] = [_position(index, wanted[i]) for i in lost]
-    if (found < 0).any():
-        absent = listed(label for label, at in zip(wanted, found, strict=True) if at < 0)
-        raise CasewiseError(
-            f"No complete row is labelled {absent}. The rows are {listed(rows[:4])}, …"
-        )
-    return found
-
-
-def _position(index: pd.Index, label: Any) -> int:
-    try:
-        found = index.get_loc(label)
-    except (KeyError, TypeError, pd.errors.InvalidIndexError):
-        return -1
-    return int(found) if isinstance(found, int | np.integer) else -1

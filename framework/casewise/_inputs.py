@@ -17,6 +17,7 @@ from casewise._errors import CasewiseError, listed, warn
 from casewise._labels import storable
 from casewise._options import require_choice
 from casewise._protocols import Model, trait
+from casewise._rows import RowNames
 from casewise._threads import in_order
 
 _DIGEST_NUMBERS = 1 << 17
@@ -81,7 +82,7 @@ def _in_memory(model: Model, X: Any, y: Any, features: Any, missing: str) -> Tab
         frame, chosen, asked_for=features is not None, takes_text=trait(model, "takes_text")
     )
     absent, digest = _survey(values, frame.index, layout)
-    labels, coords = row_labels(frame.index)
+    names, coords = RowNames.of(frame.index)
     codes = groups = None
     if target is not None and trait(model, "target") == "none":
         coords["target"] = _targets.shown(*_frames.factorize(target))
@@ -93,14 +94,14 @@ def _in_memory(model: Model, X: Any, y: Any, features: Any, missing: str) -> Tab
     present = None
     if absent.any():
         empty = layout.features[np.isnan(values).all(axis=0)]
-        report_missing(int(absent.sum()), len(frame), labels[absent], empty, missing)
+        report_missing(int(absent.sum()), names, np.flatnonzero(absent), empty, missing)
         present = ~absent
-        values, labels = values[present], labels[present]
+        values, names = values[present], names.take(present)
         codes = None if codes is None else codes[present]
         if codes is not None and groups is not None:
             used, codes = np.unique(codes, return_inverse=True)
             groups = groups[used]
-    data = Data(values, codes, with_groups(layout, groups), labels)
+    data = Data(values, codes, with_groups(layout, groups))._called(names)
     return Table(data, len(frame), coords, present, finish_digest(digest, data.layout))
 
 
@@ -123,21 +124,6 @@ def with_groups(layout: Layout, groups: Array | None) -> Layout:
     if groups is not None:
         _targets.check_groups(groups)
     return dataclasses.replace(layout, groups=groups)
-
-
-def row_labels(index: pd.Index) -> tuple[pd.Index, dict[str, Any]]:
-    """The labels by which users name rows, and the coordinates along ``obs``."""
-    if isinstance(index, pd.RangeIndex):
-        return index, {"obs": index.rename(None)}
-    labels = storable(index)
-    if pd.Index(labels).is_unique:
-        return index, {"obs": labels}
-    warn(
-        "Some rows share a label, so obs holds positions from 0. The labels are in the "
-        "coordinate 'label'."
-    )
-    positions = pd.RangeIndex(len(index))
-    return positions, {"obs": positions, "label": labels}
 
 
 def incomplete(values: Array, labels: Any, layout: Layout) -> Array:
@@ -175,16 +161,16 @@ def finish_digest(digest: Any, layout: Layout) -> str:
     return f"xxh3-128:{digest.hexdigest()}"
 
 
-def report_missing(count: int, rows: int, labels: Any, empty: Array, missing: str) -> None:
-    """Warn of incomplete rows, or refuse them."""
+def report_missing(count: int, names: RowNames, first: Array, empty: Array, missing: str) -> None:
+    """Warn of incomplete rows, or refuse them. `first` holds the positions of six or more."""
+    rows = len(names.obs)
     if len(empty):
         raise CasewiseError(
             f"Column {listed(empty)} is empty, so no row is complete. Leave it out with `features`."
         )
     if count == rows:
         raise CasewiseError("Every row has a missing value, so there is nothing to fit.")
-    more = f" and {count - 6:,} more" if count > 6 else ""
-    which = f"{count:,} of {rows:,} rows ({listed(labels[:6])}{more})"
+    which = f"{count:,} of {rows:,} rows ({names.name_among_all(first, count)})"
     if missing == "raise":
         raise CasewiseError(f"Values are missing in {which}. Use missing='drop' to leave them out.")
     warn(f"Values are missing in {which}. They are left out of the fit, and have status 1.")

@@ -13,6 +13,8 @@ from casewise._errors import CasewiseError, listed, warn
 from casewise._frames import factorize, numbers
 from casewise._labels import distinct
 
+_FLOATS = (float, np.floating)
+
 
 def paired(y: Any, rows: pd.Index, *, labelled: bool) -> pd.Series:
     """`y` in the order of the rows: by label where both sides have labels."""
@@ -55,18 +57,25 @@ def encode(target: pd.Series, kind: str) -> tuple[Array, Array | None, Array]:
     if kind == "numbers" or (kind == "any" and not labels):
         values = numbers(target, "The target")
     if values is not None:
-        if (infinite := np.isinf(values)).any():
-            raise CasewiseError(
-                f"The target is infinite in row {listed(target.index[infinite])}. Correct it, "
-                "or make it NaN to leave the row out."
-            )
+        _require_finite(target.index[np.isinf(values)])
         return values, None, np.isnan(values)
     if kind == "numbers":
         raise CasewiseError(
             f"This model needs a numeric target, not labels such as {listed(target.iloc[:1])}."
         )
     codes, groups = factorize(target)
+    infinite = [at for at, g in enumerate(groups) if isinstance(g, _FLOATS) and np.isinf(g)]
+    if infinite:
+        _require_finite(target.index[np.isin(codes, infinite)])
     return codes, groups, codes < 0
+
+
+def _require_finite(infinite_rows: pd.Index) -> None:
+    if len(infinite_rows):
+        raise CasewiseError(
+            f"The target is infinite in row {listed(infinite_rows)}. Correct it, or make it NaN "
+            "to leave the row out."
+        )
 
 
 def check_groups(groups: Array) -> None:

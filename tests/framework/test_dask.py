@@ -1,6 +1,7 @@
 """Chunked data gives the results of data in memory, on real worker processes."""
 
 import os
+import socket
 import time
 from pathlib import Path
 
@@ -149,10 +150,10 @@ def test_a_refusal_names_the_perturbations_that_stream():
 
 
 def test_a_billion_labels_take_no_memory():
-    from casewise._inputs import row_labels
     from casewise._result import coordinate
+    from casewise._rows import RowNames
 
-    obs = row_labels(pd.RangeIndex(10**12))[1]["obs"]
+    obs = RowNames.of(pd.RangeIndex(10**12))[1]["obs"]
     assert isinstance(
         xr.Dataset(coords={"obs": coordinate("obs", obs)}).indexes["obs"], pd.RangeIndex
     )
@@ -261,3 +262,21 @@ def test_a_worker_killed_during_each_stage_loses_nothing(client, tmp_path):
     assert not Path(fuse).exists()
     assert_same(cw.load(tmp_path / "result.nc", chunks=100), cw.diagnose("lda", X, y))
     client.wait_for_workers(2, timeout=120)
+
+
+def test_a_scheduler_serves_the_command_alone_and_a_bad_one_leaves_dask_as_it_was(
+    cluster, monkeypatch
+):
+    from casewise._chunked.tasks import _client
+    from casewise._cli import chunked as command
+
+    before = dask.config.get("scheduler", None)
+    with command.connected(cluster.scheduler_address) as executor:
+        assert _client() is executor._client
+    monkeypatch.setattr(command, "_PATIENCE", "200ms")
+    with socket.socket() as unanswering:
+        unanswering.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unanswering.getsockname()[1]}"
+        with pytest.raises(cw.CasewiseError, match="Cannot reach"), command.connected(address):
+            pass
+    assert dask.config.get("scheduler", None) == before

@@ -129,7 +129,7 @@ def test_text_columns_stay_still():
         ({"direction": "z"}, "'z'"),
         ({"rows": []}, "rows is empty"),
         ({"rows": ["a", "a"]}, "'a' more than once"),
-        ({"rows": ["z"]}, "No complete row is labelled 'z'"),
+        ({"rows": ["z"]}, "No row is labelled 'z'"),
         ({"rows": TABLE.u > 0}, "not a mask"),
     ],
 )

@@ -171,3 +171,12 @@ def test_the_digest_follows_the_data_and_not_its_layout():
 
     assert digest(X, Y) == digest(np.asfortranarray(X), Y.tolist())
     assert len({digest(X, Y), digest(np.nextafter(X, 9), Y), digest(X, Y[::-1])}) == 3
+
+
+@pytest.mark.parametrize("kind", [float, object])
+@pytest.mark.parametrize("model", ["lda", "sir", "msm"])
+def test_an_infinite_target_is_an_error(model, kind):
+    wine = cw.datasets.wine().astype({"cultivar": kind})
+    wine.loc[7, "cultivar"] = np.inf
+    with pytest.raises(cw.CasewiseError, match="target is infinite in row 7"):
+        cw.diagnose(model, wine, "cultivar")

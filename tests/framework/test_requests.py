@@ -1,6 +1,8 @@
 """Names, options and requests that cannot be served."""
 
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -136,3 +138,9 @@ def test_registering_a_stray_measure_is_not_silent(monkeypatch):
         cw.register(stray)
     with pytest.warns(cw.CasewiseWarning, match="'stray' is unused.*Did you mean 'lda'"):
         cw.register(Plugin)
+
+
+def test_the_authors_modules_need_no_import_of_their_own():
+    script = "import casewise as cw; cw.testing.check, cw.protocol.Model, cw.plotting.scatter"
+    subprocess.run([sys.executable, "-c", script], check=True)
+    assert not hasattr(cw, "tests")

@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import given, settings
@@ -11,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import casewise as cw
 from subspace_samples import clouds
+from support import Mean
 from together_models import Moments
 
 WINE = cw.datasets.wine()
@@ -119,3 +121,33 @@ def test_a_bad_set_is_named(sets, message):
 def test_it_has_no_closed_form():
     with pytest.raises(cw.CasewiseError, match="no closed form"):
         on_wine({"a": [1]}, method="closed_form")
+
+
+def change_without(X, rows):
+    return cw.diagnose(Mean(), X, perturbations=[cw.SetDeletion({"s": rows})]).mean_change.item()
+
+
+def test_a_row_with_missing_values_is_passed_over():
+    X = pd.DataFrame({"x": [1.0, np.nan, 2, 3, 10]}, index=list("abcde"))
+    with pytest.warns(cw.CasewiseWarning) as heard:
+        assert change_without(X, ["b", "e"]) == pytest.approx(2 - 4)
+        with pytest.raises(cw.CasewiseError, match=r"Row 'b' of the set 's' .* has no other"):
+            change_without(X, ["b"])
+    assert "Row 'b' of the set 's' has missing values" in str(heard[1].message)
+
+
+def test_among_repeated_labels_a_row_is_named_by_position_or_by_a_label_of_its_own():
+    X = pd.DataFrame({"x": [1.0, 2, 3, 10]}, index=list("abad"))
+    with pytest.warns(cw.CasewiseWarning, match="share a label"):
+        assert change_without(X, ["d"]) == change_without(X, [3]) == pytest.approx(2 - 4)
+        with pytest.raises(cw.CasewiseError, match="'a' belongs to the rows at positions 0, 2"):
+            change_without(X, ["a"])
+        with pytest.raises(cw.CasewiseError, match="'a' at position 0, 'b' at position 1"):
+            change_without(X, range(4))
+
+
+def test_a_number_that_is_both_a_position_and_a_label_says_which_row_it_took():
+    X = pd.DataFrame({"x": [1.0, 2, 3, 10]}, index=[3, 1, 1, 2])
+    with pytest.warns(cw.CasewiseWarning) as heard:
+        assert change_without(X, [3]) == pytest.approx(2 - 4)
+    assert "not as a label: that is row 2 at position 3" in str(heard[1].message)

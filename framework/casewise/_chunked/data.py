@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NoReturn, TypeVar
+from typing import NoReturn, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,9 @@ from dask.delayed import Delayed
 from numpy.typing import ArrayLike
 
 from casewise._chunked import chunks, tasks
-from casewise._data import Array, Block, Data, add, locate, ones, read_only
-from casewise._errors import CasewiseError, listed
+from casewise._data import Array, Block, Data, add, ones, read_only
+from casewise._errors import CasewiseError
+from casewise._rows import RowNames
 
 T = TypeVar("T")
 
@@ -56,12 +57,12 @@ class ChunkedData(Data):
         parts: Sequence[Part],
         head: Data,
         counts: Array,
-        rows: pd.Index,
+        names: RowNames,
     ) -> None:
         self.n, self.p = sum(part.complete for part in parts), head.p
         self.layout, self.supervised, self.counts = head.layout, head.supervised, counts
         self.reader, self.parts = reader, parts
-        self._head, self._rows = head, rows
+        self._head, self._names = head, names
         self._deleted = np.empty(0, dtype=np.intp)
 
     @property
@@ -107,18 +108,15 @@ class ChunkedData(Data):
         among_all = np.empty(len(at), dtype=np.intp)
         for part in (part for part in self.parts if part.holds(at).any()):
             among_all[part.holds(at)] = part.present()[part.own(at)]
-        return listed(self._rows[among_all])
+        return self._names.name_among_all(among_all)
 
-    def locate(self, labels: Iterable[Any]) -> Array:
-        among_all = locate(self._rows, labels)
+    def _in_use(self, among_all: Array) -> Array:
         found = np.full(len(among_all), -1)
         for part in self.parts:
             inside = (among_all >= part.place.rows.start) & (among_all < part.place.rows.stop)
             if inside.any():
                 own = pd.Index(part.present()).get_indexer(among_all[inside])
                 found[inside] = np.where(own < 0, -1, own + part.place.first)
-        if (found < 0).any():
-            raise CasewiseError(f"Row {listed(self._rows[among_all[found < 0]])} is incomplete.")
         return found
 
     def _deleting(self, rows: ArrayLike) -> tuple[Data, Array]:

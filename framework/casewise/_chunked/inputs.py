@@ -19,7 +19,8 @@ from casewise._chunked import chunks, tasks
 from casewise._chunked.data import ChunkedData, Part
 from casewise._data import Array, Data
 from casewise._errors import CasewiseError
-from casewise._inputs import Table, finish_digest, report_missing, row_labels, with_groups
+from casewise._inputs import Table, finish_digest, report_missing, with_groups
+from casewise._rows import RowNames
 
 
 def prepare(kind: str, X: Any, y: Any, features: Any, missing: str) -> Table:
@@ -34,7 +35,7 @@ def prepare(kind: str, X: Any, y: Any, features: Any, missing: str) -> Table:
     target, kind, vocabulary = _target(y, kind, rows, labelled, array.chunks[0])
     reader = chunks.Reader(layout, kind, vocabulary)
 
-    labels, coords = row_labels(rows)
+    names, coords = RowNames.of(rows)
     bounds = np.cumsum((0, *array.chunks[0])).tolist()
     ys = [None] * array.numblocks[0] if target is None else target.to_delayed()
     pieces = [
@@ -50,7 +51,7 @@ def prepare(kind: str, X: Any, y: Any, features: Any, missing: str) -> Table:
     ]
     if firsts[-1] < len(rows):
         empty = layout.features[np.all([survey.empty for survey in surveys], axis=0)]
-        report_missing(len(rows) - firsts[-1], len(rows), labels[_absent(parts)], empty, missing)
+        report_missing(len(rows) - firsts[-1], names, _absent(parts), empty, missing)
 
     seen, counts = _groups(surveys)
     groups = seen[counts > 0] if kind == "groups" else None
@@ -58,7 +59,7 @@ def prepare(kind: str, X: Any, y: Any, features: Any, missing: str) -> Table:
     if target is not None:
         coords["target"] = _shown(reader, parts, seen, any(s.unlabelled for s in surveys))
     counts = np.array(firsts[-1:]) if groups is None else counts[counts > 0]
-    data = ChunkedData(reader, parts, _head(reader, surveys), counts, labels)
+    data = ChunkedData(reader, parts, _head(reader, surveys), counts, names)
     digest = xxhash.xxh3_128(b"".join(survey.digest for survey in surveys))
     return Table(data, len(rows), coords, None, finish_digest(digest, reader.layout))
 

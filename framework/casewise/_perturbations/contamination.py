@@ -75,7 +75,7 @@ class Contamination(Perturbation):
             else:
                 where: dict[str, Any] = {
                     "dims": ("point", ...),
-                    "coords": {"point": points._labels},
+                    "coords": {"point": points._names.obs},
                 }
                 yield answer("if", values[measure], "influence of a new point on", **where)
 

@@ -82,9 +82,15 @@ def _labels(name: Hashable, rows: Any) -> list[Any]:
 
 def _positions(data: Data, name: Hashable, labels: Iterable[Any]) -> Array:
     try:
-        return np.unique(data.locate(labels))
+        rows, incomplete = data._locate(labels)
     except CasewiseError as error:
         raise CasewiseError(f"The set {listed([name])} cannot be deleted. {error}") from None
+    if incomplete:
+        about = f"Row {incomplete} of the set {listed([name])} has missing values"
+        if not rows.size:
+            raise CasewiseError(f"{about}, and the set has no other. Name rows of the fit.")
+        warn(f"{about}, so it is out of the fit already. The set is the other rows.")
+    return np.unique(rows)
 
 
 def _exact(measures: Sequence[Measure], study: Study, named: tuple[Hashable, Array]) -> list[Array]:

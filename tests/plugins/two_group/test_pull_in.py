@@ -79,7 +79,7 @@ def test_other_containers_come_back_as_they_went_in():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"rows": [99]}, "No complete row is labelled 99"),
+        ({"rows": [99]}, "No row is labelled 99"),
         ({"limit": 0}, "limit must be a number above 0"),
         ({"limit": 0.5, "rows": range(55)}, "cannot be pulled to Φ = 0.5"),
         ({"y": np.arange(55) % 3}, "for two groups"),
