@@ -94,8 +94,11 @@ def require_distinct(columns: pd.Index) -> None:
         )
 
 
-def numbers(column: pd.Series, what: str) -> Array | None:
-    """A column as float64; None if it is text. One stray text cell among numbers is an error."""
+def numbers(column: pd.Series, what: str, *, asked_for: bool = False) -> Array | None:
+    """A column as float64; None if it is text, or codes such as 007 that were not asked for.
+
+    One stray text cell among numbers is an error.
+    """
     kind = column.dtype.kind
     if kind == "c":
         raise CasewiseError(f"{what} holds complex numbers. Split it into two real columns.")
@@ -106,7 +109,7 @@ def numbers(column: pd.Series, what: str) -> Array | None:
     cells = column.astype(object)
     filled = (cells.notna() & (cells != "")).to_numpy()
     sample = cells[filled].iloc[:: max(1, filled.sum() // _SAMPLED_CELLS)]
-    codes = sample.astype(str).str.match(r"0\d+$").any()
+    codes = not asked_for and sample.astype(str).str.match(r"0\d+$").any()
     if codes or 2 * np.isnan(_parsed(sample)).sum() > len(sample):
         return None
     values = _parsed(cells)
@@ -155,7 +158,10 @@ def matrix(
     if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes):
         values = frame.to_numpy(dtype=float)
     else:
-        columns = [numbers(cells, f"Column {listed([name])}") for name, cells in frame.items()]
+        columns = [
+            numbers(cells, f"Column {listed([name])}", asked_for=asked_for and not takes_text)
+            for name, cells in frame.items()
+        ]
         text = [at for at, column in enumerate(columns) if column is None]
         for at in text if takes_text else ():
             codes, levels[at] = factorize(frame.iloc[:, at])

@@ -43,7 +43,9 @@ def _column(layout: Layout, at: int, cells: pd.Series) -> Array:
     if at in layout.levels:
         codes = pd.Index(layout.levels[at]).get_indexer(cells)
         return np.where(codes < 0, np.nan, codes)
-    values = _frames.numbers(cells, f"Column {listed([layout.features[at]])} of the new rows")
+    values = _frames.numbers(
+        cells, f"Column {listed([layout.features[at]])} of the new rows", asked_for=True
+    )
     return np.full(len(cells), np.nan) if values is None else values
 
 

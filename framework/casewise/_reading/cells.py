@@ -54,7 +54,9 @@ class Cells:
 
     @cached_property
     def is_numeric(self) -> bool:
-        """Whether at least half the cells that are not missing hold numbers."""
+        """Whether at least half the cells that are not missing hold numbers, and are not ids."""
+        if len(self.distinct) == len(self.codes) and numerals.are_padded(self.written):
+            return False
         numbers = words = 0
         counts = np.bincount(self.codes).tolist()
         for cell, written, count in zip(self.distinct, self.written, counts, strict=True):
@@ -78,12 +80,11 @@ class Cells:
         return next((c for c in self.written if numerals.is_ambiguous(c, self.thousands)), None)
 
     def slipped(self, decimal: str) -> str | None:
-        """A cell such as 1,234 among ones such as 0.567, which may be a slip of the hand."""
+        """A cell such as 1,234 among ones such as 0.5, which may be a slip of the hand."""
         other = "," if decimal == "." else "."
         grouped = [cell for cell in self.written if other in cell]
-        if not grouped or not all(numerals.is_ambiguous(c, self.thousands) for c in grouped):
-            return None
-        return grouped[0] if any(cell[-4:-3] == decimal for cell in self.written) else None
+        doubtful = all(numerals.is_ambiguous(cell, self.thousands) for cell in grouped)
+        return grouped[0] if grouped and doubtful else None
 
     def numbers(self, decimal: str) -> Column:
         """The column as numbers, or as objects if stray cells must stay text."""

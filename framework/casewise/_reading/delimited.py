@@ -20,7 +20,7 @@ from casewise._reading.footer import without_note_lines
 from casewise._reading.frame import Grid, label_positions, no_rows
 from casewise._reading.head import Row, is_blank
 from casewise._reading.layout import find_layout
-from casewise._reading.numerals import MISSING, evident_mark, is_number, plain
+from casewise._reading.numerals import MISSING, are_padded, evident_mark, is_number, plain
 from casewise._reading.options import Options, option
 from casewise._reading.records import Dialect, find_dialect, records
 
@@ -59,13 +59,13 @@ def read_delimited(data: bytes, options: Options) -> Grid:
 def _survey(
     sample: list[Row], width: int, labels: set[int], options: Options
 ) -> tuple[set[str], set[int]]:
-    """The decimal marks that the first rows show, and their columns without a number."""
+    """The decimal marks that the first rows show, and their columns of words or codes."""
     marks, words = set(), set()
     rows = [row.cells for row in sample if len(row.cells) == width]
     for position, column in enumerate(zip(*rows, strict=True)):
         cells = [cell for cell in map(plain, map(str, column)) if cell not in MISSING]
         numbers = list(filter(is_number, cells))
-        if 2 * len(numbers) < len(cells):
+        if 2 * len(numbers) < len(cells) or are_padded(cells):
             words.add(position)
         elif position not in labels and (mark := evident_mark(numbers, options.thousands)):
             marks.add(mark)

@@ -11,9 +11,10 @@ import pandas as pd
 from casewise._errors import CasewiseError, listed, warn
 from casewise._reading.cells import Cells, Column, narrowed
 from casewise._reading.columns import match_column
-from casewise._reading.footer import ends_in_summary, without_note_cells
+from casewise._reading.footer import without_note_cells
 from casewise._reading.numerals import is_missing_number, parse
 from casewise._reading.options import Options, option
+from casewise._reading.summaries import summary_rows
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,8 @@ def to_frame(grid: Grid, options: Options) -> pd.DataFrame:
         raise no_rows(options)
     grid = replace(grid, columns=without_note_cells(grid.columns, options))
     frame = _typed(grid, options)
-    if ends_in_summary(grid.columns, frame, options):
-        return _typed(replace(grid, columns=[column[:-1] for column in grid.columns]), options)
+    if count := summary_rows(grid.columns, frame, options):
+        return _typed(replace(grid, columns=[column[:-count] for column in grid.columns]), options)
     return frame
 
 

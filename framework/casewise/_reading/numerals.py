@@ -68,6 +68,11 @@ def is_number(cell: object) -> bool:
     return bool(readings(without_unit([plain(cell)])[0]))
 
 
+def are_padded(cells: list[str]) -> bool:
+    """Whether `plain` cells are all digits, filled to some width with zeros, as 007 and 120 are."""
+    return all(map(str.isdecimal, cells)) and any(len(c) > 1 and c[0] == "0" for c in cells)
+
+
 def is_ambiguous(cell: str, thousands: str | None = None) -> bool:
     """Whether the value of a `plain` cell hangs on the decimal mark, as that of 1.234 does."""
     return ("." in cell or "," in cell) and len(readings(cell, thousands)) == 2

@@ -185,3 +185,32 @@ def test_stray_text_in_the_first_row_is_no_header(read, first):
 
 def test_an_empty_column_keeps_its_place_without_a_header(read):
     assert read("1,,2,\n3,,4,\n", header=False).count().to_dict() == {"V1": 2, "V2": 0, "V3": 2}
+
+
+PLOTS = "plot,x,y\na,1.2,10\nb,1.5,14\nc,1.1,19\nd,1.9,12\n"
+
+
+@pytest.mark.parametrize(
+    "footer",
+    [
+        "Mean,1.425,13.75\nSD,0.36,3.86\n",
+        "Total,5.7,55\nMean,1.43,13.8\n",
+        "Std. Dev.,0.4,3.9\n",
+        "\nMin,1.1,10\nMedian,1.35,13\nMax,1.9,19\nn,4,4\n",
+    ],
+)
+def test_several_rows_of_summaries_are_left_out(read, footer):
+    with pytest.warns(CasewiseWarning, match="up the others and w") as heard:
+        table = read(PLOTS + footer)
+    assert len(heard) == 1 and table.equals(read(PLOTS))
+
+
+def test_a_name_that_could_be_a_summary_stays_unless_its_numbers_are_one(read):
+    assert read(PLOTS + "SD,1.3,11\nMax,1.4,15\n")["plot"].tolist() == [*"abcd", "SD", "Max"]
+    with pytest.warns(CasewiseWarning, match=r"\('Total'\) sums up"):
+        assert read(PLOTS + "Max,1.3,15\nTotal,7,70\n")["plot"].tolist() == [*"abcd", "Max"]
+
+
+def test_a_summary_above_further_rows_stays_with_a_warning(read):
+    with pytest.warns(CasewiseWarning, match="The row 'Mean' .* may be a row of totals"):
+        assert len(read(PLOTS + "Mean,1.425,13.75\nCV,0.25,0.28\n")) == 6

@@ -129,3 +129,17 @@ def test_the_table_can_be_edited(read):
     table = read("g,x,k\na,1.5,1\nb,2,2\n")
     table.loc[1] = ["c", 0.5, 7]
     assert table.to_dict("list") == {"g": ["c", "b"], "x": [0.5, 2], "k": [7, 2]}
+
+
+@pytest.mark.parametrize("sep", [";", "\t"])
+@pytest.mark.parametrize(("point", "slip"), [(".", "1,512"), (",", "1.512")])
+def test_the_other_mark_in_one_cell_is_pointed_out(read, sep, point, slip):
+    cells = ["x", f"1{point}4", f"1{point}52", slip, f"1{point}6"]
+    with pytest.warns(CasewiseWarning, match="read as 1512, but could be 1.512"):
+        read("".join(f"r{at}{sep}{cell}\n" for at, cell in enumerate(cells)))
+
+
+def test_distinct_padded_codes_are_text_and_repeated_ones_are_numbers(read, workbook):
+    rows = [["id", "day"], ["000", "05"], ["007", "12"], ["120", "05"]]
+    for content in ("\n".join(map(",".join, rows)), workbook(rows)):
+        assert read(content).to_dict("list") == {"id": ["000", "007", "120"], "day": [5, 12, 5]}
