@@ -104,6 +104,7 @@ def coefficient(fit: EstimatorFit, data: Data) -> xr.DataArray:
 
 
 def intercept(fit: EstimatorFit, data: Data) -> xr.DataArray:
-    """``intercept_``."""
+    """``intercept_``. One that is 0 but for rounding is 0, since noise has no derivative."""
     values = _read("intercept_", fit)
+    values[np.abs(values) < (fit._first or fit)._rounding] = 0
     return _labelled("intercept_", fit, values, _equations(fit, values.size))

@@ -34,6 +34,8 @@ class EstimatorFit:
     _memory: Any = None
     # Why fractional weights are refused.
     _refusal: str | None = None
+    # The error that rounding alone may leave in a prediction.
+    _rounding: float = 0.0
     # What every refit asks of the first fit. It is not pickled.
     _cache: dict[str, Any] = field(default_factory=dict, init=False)
 

@@ -8,7 +8,6 @@ import re
 import sys
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from casewise import CasewiseError
@@ -23,7 +22,7 @@ _TARGETS = {"classifier": "groups", "regressor": "numbers"}
 
 
 class Estimator(Model):
-    """A scikit-learn estimator or Pipeline, refitted for every perturbation.
+    """A scikit-learn estimator, or a Pipeline, refitted for every perturbation.
 
     Parameters
     ----------
@@ -92,12 +91,14 @@ class Estimator(Model):
                 raise CasewiseError(f"{refusal} Deletion needs no weights: use that.")
         fit, heard = train(self._template, data, weights, start)
         if start is not None:
+            _require_determined(fit, start, data)
             return fit
         for message in heard:
             warn(f"{_parts.name(self._template)} warned: {one_line(message)}")
-        refusal = _weights.objection(self._template)
+        refusal, rounding = _weights.objection(self._template), 0.0
         # The audit only advises, so a fit that it cannot judge is still a fit.
         with contextlib.suppress(CasewiseError):
+            rounding = _outputs.rounding(fit, data)
             if (weights == 1).all():
                 audit = Audit(self._template, fit, data)
                 if refusal is None and not _weights.is_smooth(self._template):
@@ -105,7 +106,7 @@ class Estimator(Model):
                 audit.separation()
                 audit.row_order()
                 self._compare_settings(audit, fit, data, weights)
-        return dataclasses.replace(fit, _refusal=refusal)
+        return dataclasses.replace(fit, _refusal=refusal, _rounding=rounding)
 
     def _compare_settings(self, audit: Audit, fit: EstimatorFit, data: Data, unit: Array) -> None:
         as_given = fit
@@ -122,7 +123,12 @@ class Estimator(Model):
         if source is None:
             return None
         meaning = "how far the row moves the predictions"
-        return Headline(result[source], source, meaning, squared=True, floor=_floor(result[source]))
+        values = result[source].dropna("obs")
+        floor = (values.size * fit._rounding) ** 2
+        # Where nine rows in ten change nothing, as in a tree, no bulk is there to judge by.
+        idle = (values <= floor).sum() >= 0.9 * values.size
+        top = 0.98 if idle else 0.0
+        return Headline(result[source], source, meaning, squared=True, floor=floor, quantile=top)
 
     def describe(self, fit: EstimatorFit) -> str:
         chain = " → ".join(map(_parts.name, _parts.steps(fit.estimator)))
@@ -130,17 +136,20 @@ class Estimator(Model):
         return chain + (f"; tightened to {', '.join(self._changes)}" if tightened else "")
 
 
-def _floor(values: xr.DataArray) -> float:
-    """Where nine rows in ten change nothing, as in a tree, there is no bulk to judge the rest by.
-
-    Then at most the top 2% are flagged.
-    """
-    known = values.dropna("obs").to_numpy()
-    if known.size == 0:
-        return 0.0
-    nothing = 1e-12 * known.max()
-    decile, top = np.quantile(known, [0.9, 0.98], method="higher")
-    return float(max(top, nothing)) if decile <= nothing else 0.0
+def _require_determined(refit: EstimatorFit, first: EstimatorFit, data: Data) -> None:
+    """Least squares gives an arbitrary coefficient to a column that has lost its last row."""
+    lacking = []
+    for fit in (first, refit):
+        last = _parts.steps(fit.estimator)[-1]
+        # With no more rows than terms, the solution of least length is the one intended.
+        if (
+            not _parts.is_a(last, ["LinearRegression"])
+            or getattr(last, "rank_", data.n) >= data.n - 1
+        ):
+            return
+        lacking.append(last.n_features_in_ - last.rank_)
+    if lacking[1] > lacking[0]:
+        raise CasewiseError("The other rows leave a coefficient undetermined.")
 
 
 def _text(estimator: Any) -> str:

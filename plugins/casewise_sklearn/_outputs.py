@@ -99,6 +99,12 @@ def first_outputs(fit: EstimatorFit, data: Data) -> Array:
     return known[1]
 
 
+def rounding(fit: EstimatorFit, data: Data) -> float:
+    """A bound on the outputs' rounding: from their size, and more from solving for their spread."""
+    values = first_outputs(fit, data)
+    return float(1e-14 * np.abs(values).max(initial=0) + 1e-11 * values.std())
+
+
 def change(fit: EstimatorFit, refit: EstimatorFit, data: Data) -> float:
     """The mean over the rows of the squared distance between two fits' outputs."""
     before, after = first_outputs(fit, data), outputs(refit, data)

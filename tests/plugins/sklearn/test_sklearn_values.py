@@ -254,3 +254,31 @@ def test_few_rows_are_flagged_where_most_change_nothing():
     ds = cw.diagnose(DecisionTreeClassifier(), rng.normal(size=(150, 1)) + 3.0 * y[:, None], y)
     assert 3 < int((ds["influence"] > 0).sum()) < 15
     assert ds["flagged"].sum() <= 3
+
+
+@pytest.mark.parametrize("column", [0, 2])
+def test_a_huge_outlier_in_a_small_sample_is_flagged(column):
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(30, 3))
+    rows[7, column] = 999_999
+    result = cw.diagnose(LinearRegression(), rows[:, :2], rows[:, 2], perturbations=["deletion"])
+    assert np.flatnonzero(result.flagged).tolist() == [7]
+
+
+def test_an_exact_fit_flags_no_rounding_and_has_no_influence():
+    X = np.random.default_rng(0).lognormal(size=(60, 2))
+    result = cw.diagnose(LinearRegression(), X, X @ [2.0, -3.0])
+    assert not result.flagged.any()
+    assert (result.intercept_eif == 0).all() and abs(result.coefficient_eif).max() < 1e-8
+
+
+def test_the_one_row_that_sets_a_coefficient_is_essential():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.normal(size=20), np.arange(20) == 4])
+    with pytest.warns(cw.CasewiseWarning, match="without row 4.*undetermined"):
+        result = cw.diagnose(LinearRegression(), X, rng.normal(size=20))
+    assert result.status.values.tolist() == [2 * (row == 4) for row in range(20)]
+    wide = cw.diagnose(
+        LinearRegression(), rng.normal(size=(6, 9)), X[:6, 0], perturbations=["deletion"]
+    )
+    assert not wide.status.any()
