@@ -18,7 +18,7 @@ def greatest_harm(fit: SubspaceFit, result: xr.Dataset) -> Headline | None:
         return None
     other = result["group"].variable != result["target"].variable
     harm = (-result[name]).where(other, -np.inf).max("group", skipna=False)
-    # Scores are squared lengths, so both screens have the longer tail of a square.
+    # Scores are squared lengths, so the screens have the longer tail of a square.
     floor = _ROUNDING * max(spectrum.scale for spectrum in fit._spectra)
     # A row that lies far from every group harms none, and would pass unseen.
     typical = result["mean_score"].where(~other, 0).sum("group", skipna=False)
@@ -29,5 +29,17 @@ def greatest_harm(fit: SubspaceFit, result: xr.Dataset) -> Headline | None:
         squared=True,
         floor=floor,
     )
+    # One that is far from its own group alone may score like any other, but turns that group's
+    # subspace. Its EIF there can vanish. Its SIF is then of second order, and larger in a small
+    # group: hence the root and the share.
+    exact = "mean_score_sif" if "mean_score_sif" in result else name
+    shares = xr.Variable("group", fit.counts / fit.counts.sum())
+    turning = Headline(
+        abs((result[exact] * shares).where(~other, 0).sum("group", skipna=False)) ** 0.5,
+        f"the root of |{exact}| in the row's own group, times that group's share",
+        "how much it changes its own group's mean score",
+        squared=True,
+        floor=floor**0.5,
+    )
     meaning = "the greatest harm that the row does to another group's mean score"
-    return Headline(harm, name, meaning, squared=True, floor=floor, also=(stray,))
+    return Headline(harm, name, meaning, squared=True, floor=floor, also=(stray, turning))

@@ -202,7 +202,7 @@ def test_bad_options_are_named(options, message, table):
 def test_at_most_two_percent_of_clean_rows_are_flagged(name, options, counts, features):
     model = cw.model(name, **options)
     samples = [clouds(counts, features, seed) for seed in range(5)]
-    results = [cw.diagnose(model, *sample, perturbations=["contamination"]) for sample in samples]
+    results = [cw.diagnose(model, *sample) for sample in samples]
     assert np.mean([result.flagged.mean() for result in results]) <= 0.02
 
 
@@ -224,3 +224,12 @@ def test_the_headline_is_the_greatest_harm_to_another_group(table):
     assert_allclose(result.influence, expected)
     alone = cw.diagnose("msm", table, "kind", perturbations=["deletion"])
     assert alone.influence.attrs["source"] == "mean_score_sif"
+
+
+@both
+@pytest.mark.parametrize("normalize", [True, False])
+def test_a_slip_of_the_hand_is_flagged(name, normalize):
+    iris = cw.datasets.iris()
+    iris.loc[10, "sepal_length"] = 999
+    result = cw.diagnose(cw.model(name, normalize=normalize), iris, "species")
+    assert result.obs[result.flagged].values.tolist() == [10]
