@@ -30,7 +30,8 @@ class ResultAccessor:
         ----------
         by
             The variable that ranks the rows: by its absolute value, or by its length over any
-            other dimensions. By default ``influence``, or without that the first response.
+            other dimensions. By default ``influence``, or without that the first response,
+            or a worst set.
         """
         return top(self._result, n, by)
 

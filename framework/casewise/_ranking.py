@@ -15,33 +15,47 @@ from casewise._options import require_whole
 from casewise._result import ESSENTIAL, MISSING, STATUS_WORDS
 
 
+def ranked_by(result: xr.Dataset) -> str | None:
+    """The variable that ranks single rows, if that is what the result asks about.
+
+    One that asks about sets or new points does not rank rows by an incidental measure.
+    """
+    if "influence" in result:
+        return "influence"
+    asked = any("method" in variable.attrs for variable in result.values())
+    per_row = [name for name in _per_row(result) if result[name].dtype.kind == "f"]
+    patterns = [name for name in per_row if name.endswith("_pattern")]
+    return first_response(result) or next(iter(patterns if asked else per_row), None)
+
+
+def _per_row(result: xr.Dataset) -> list[str]:
+    """The variables along the rows, those of the fewest dimensions first."""
+    names = [str(n) for n, variable in result.items() if "obs" in variable.dims and n != "status"]
+    return sorted(names, key=lambda name: result[name].ndim)
+
+
 def ranking(result: xr.Dataset, by: str | None = None) -> tuple[str, xr.DataArray]:
     """The name that ranks the rows, and one number a row: larger is more influential.
 
-    By default that is ``influence``, or else the first response, or else the first per-row variable
-    of the fewest dimensions.
+    By default that is `ranked_by`, or else a worst set, or else any variable along the rows.
     """
-    per_row = [str(name) for name, v in result.data_vars.items() if "obs" in v.dims]
+    per_row = _per_row(result)
     if by is None:
-        others = [name for name in per_row if name != "status"]
-        others.sort(key=lambda name: result[name].ndim)
-        by = "influence" if "influence" in others else first_response(result)
-        if by is None and not others:
+        if not per_row:
             raise CasewiseError("This result has no variable with a value for each row.")
-        by = by or others[0]
-    if by not in per_row:
+        sets = [name for name in per_row if name.endswith("_worst_set")]
+        by = ranked_by(result) or [*sets, *per_row][0]
+    if by not in result.data_vars or "obs" not in result[by].dims:
         raise unknown("per-row variable", by, per_row)
     return by, result[by] if by == "influence" else size_of(result[by])
 
 
-def top_positions(result: xr.Dataset, n: int, by: str | None = None) -> Array:
-    """The positions of the `n` most influential rows. Essential rows lead; missing ones go."""
+def _positions(result: xr.Dataset, n: int, size: xr.Variable) -> Array:
+    """The positions of the `n` largest. Essential rows lead; missing or masked ones go."""
     require_whole("The number of rows", n, least=0)
-    size = ranking(result, by)[1].variable
     status = result["status"].variable if "status" in result else xr.zeros_like(size)
-    key = size.fillna(-np.finfo(float).max).where(status != MISSING, -np.inf)
-    key = key.where(~((status == ESSENTIAL) & size.isnull()), np.inf)
-    positions, keys = _largest(key.data, n)
+    key = size.fillna(-np.finfo(float).max).where(status.fillna(MISSING) != MISSING, -np.inf)
+    positions, keys = _largest(key.where(status != ESSENTIAL, np.inf).data, n)
     return positions[keys > -np.inf]
 
 
@@ -73,9 +87,11 @@ def top(result: xr.Dataset, n: int = 10, by: str | None = None) -> pd.DataFrame:
     first = ["label", "target", name, "influence", "flagged", "status"]
     names = dict.fromkeys([*first, *map(str, result.data_vars)])
     flat = [key for key in names if key in result.variables and result[key].dims == ("obs",)]
-    chosen = result[flat].isel(obs=top_positions(result, n, name)).compute()
+    chosen = result[flat].isel(obs=_positions(result, n, size.variable)).compute()
     index = pd.Index(chosen["obs"].to_numpy(), name="obs")
     table = pd.DataFrame({key: chosen[key].to_numpy() for key in flat}, index)
     if "status" in table:
-        table["status"] = np.array(STATUS_WORDS)[table["status"]]
+        table["status"] = np.array(STATUS_WORDS)[table["status"].astype(int)]
+    if "flagged" in table:
+        table["flagged"] = table["flagged"].astype(bool)
     return table

@@ -14,8 +14,6 @@ from numpy.typing import ArrayLike, NDArray
 from casewise._errors import CasewiseError, listed, warn
 from casewise._labels import storable
 
-_MOST_NAMED = 6
-
 
 @dataclass(frozen=True, eq=False)
 class RowNames:
@@ -60,11 +58,11 @@ class RowNames:
         at = np.atleast_1d(rows)
         return self.name_among_all(at if self.kept is None else self.kept[at])
 
-    def name_among_all(self, positions: NDArray[Any], count: int = 0) -> str:
+    def name_among_all(self, positions: NDArray[Any], count: int = 0, most: int = 6) -> str:
         """As `name`. `count` is how many rows there are, if these are only the first."""
-        first, rest = positions[:_MOST_NAMED], max(count, len(positions)) - _MOST_NAMED
+        first, rest = positions[:most], max(count, len(positions)) - most
         if self.repeated is None:
-            text = listed(self.obs[first])
+            text = listed(self.obs[first], most)
         else:
             text = ", ".join(f"{listed([self.repeated[at]])} at position {at}" for at in first)
         return f"{text} and {rest:,} more" if rest > 0 else text

@@ -141,7 +141,12 @@ def _spaced(points: Array, ranked: Array) -> Array:
 def _objection(result: xr.Dataset) -> str | None:
     if result.attrs["model"] != "fcm":
         return "It draws the model 'fcm'."
-    return plotting.lacking(result, "membership", "projection", remedy="Ask for 'membership'.")
+    if lacking := plotting.lacking(
+        result, "membership", "projection", remedy="Ask for 'membership'."
+    ):
+        return lacking
+    whole = (result.sizes.get("feature"), result.sizes.get("axis")) == _loadings(result).shape
+    return None if whole else "It needs every feature and axis: select rows alone."
 
 
 PLOTS = [

@@ -115,7 +115,8 @@ def _curvature_objection(result: xr.Dataset) -> str | None:
     known = [name for name in _measures(result, _DIRECTION) if f"{name}_curvature" in result]
     if not known:
         return _ASK
-    if not any(((abs(result[f"{name}_curvature"]) > 0).sum("mode") >= 2).any() for name in known):
+    bent = (abs(result[f"{name}_curvature"]) > 0 for name in known)
+    if "mode" not in result.dims or not any((modes.sum("mode") >= 2).any() for modes in bent):
         return "It needs two modes whose curvatures are not zero."
     return None
 

@@ -180,3 +180,43 @@ def test_an_interrupted_write_leaves_no_file(monkeypatch):
     for output in (["-o", "a.nc"], ["-o", "a.csv"], ["--report", "a.html"]):
         assert run(*WINE, *output).exit_code == 130
     assert os.listdir() == ["wine.csv"]
+
+
+def words(outcome):
+    return [line.split() for line in outcome.stdout.splitlines()]
+
+
+def test_the_features_are_named_and_ids_among_them_are_pointed_out():
+    wine = cw.datasets.wine()[["cultivar", "hue"]]
+    wine.assign(code=[f"{5 * row:03}" for row in wine.index], no=wine.index).to_csv(
+        "wine.csv", index=False
+    )
+    outcome = run(*WINE)
+    assert outcome.stdout.endswith("Features: 'hue', 'no'\n")
+    assert "not numbers: 'code'" in outcome.stderr and "'no' counts the rows" in outcome.stderr
+    outcome = run(*WINE, "--features", "code")
+    assert "178 rows, 1 feature;" in outcome.stdout and outcome.stderr == ""
+
+
+def test_answers_about_sets_points_and_modes_come_with_their_labels():
+    request = [*WINE, "--measure", "eigenvalue", "-o", "result.nc", "--perturbation"]
+    lines = words(run(*request, 'set_deletion:sets={"pair": [69, 122]}'))
+    change = cw.load("result.nc").eigenvalue_change.sel(subset="pair", component=2).item()
+    assert ["subset", "component", "eigenvalue_change"] in lines
+    assert ["pair", "2", f"{change:.5g}"] in lines
+    lines = words(run(*request, "contamination:at=[[13, 2]],y=1", "--features", "alcohol,ash"))
+    assert ["point", "component", "eigenvalue_if"] in lines
+    assert ["mode", "eigenvalue_pattern_share"] in words(run(*request, "patterns:modes=2"))
+    joint = run(*request, "displacement:rows=[1, 2]", "--features", "alcohol,ash").stdout
+    assert "does not rank single rows" in joint and "eigenvalue_joint_effect: " in joint
+
+
+def test_a_flag_below_the_cut_off_is_explained_though_the_table_leaves_it_out():
+    iris = cw.datasets.iris()
+    iris.loc[10, "sepal_length"] = 999
+    iris.to_csv("iris.csv", index=False)
+    text = " ".join(
+        run("diagnose", "iris.csv", "--model", "msm", "--target", "species").stdout.split()
+    )
+    assert "Flagged in all: 1 row. Below the cut-off, but flagged on how far" in text
+    assert "own group's mean score: row 10." in text

@@ -5,7 +5,7 @@ from __future__ import annotations
 import click
 
 from casewise import _api, datasets
-from casewise._cli import terminal
+from casewise._cli import summary, terminal
 from casewise._cli.outputs import Outputs, output_options
 
 
@@ -20,7 +20,7 @@ def demo(output: tuple[str, ...], page: str | None, top: int) -> None:
     """
     outputs = Outputs(output, page)
     result = _api.diagnose("lda", datasets.wine(), "cultivar")
-    terminal.show(result, top)
+    summary.show(result, top)
     outputs.write(result)
     if not output and page is None:
         terminal.notice("Add --report wine.html for the pictures, or -o wine.nc for the numbers.")

@@ -6,14 +6,17 @@ from contextlib import ExitStack
 from typing import Any
 
 import click
+import numpy as np
+import pandas as pd
 
 from casewise import _api
-from casewise._cli import chunked, settings, terminal
+from casewise._cli import chunked, settings, summary
 from casewise._cli.outputs import Outputs, output_options
 from casewise._errors import CasewiseError, recorded, warn
 from casewise._protocols import Model, trait
 from casewise._provenance import with_warnings
 from casewise._reading import read_table
+from casewise._reading.columns import match_column
 
 
 @click.command()
@@ -108,6 +111,8 @@ def diagnose(
         executor = stack.enter_context(chunked.connected(scheduler))
         with recorded() as notes:
             table = _table(stack, file, chunks, _text_columns(fitted, target), reading)
+            if features is None and chunks is None:
+                _warn_of_counters(table, target)
         result = _api.diagnose(
             fitted,
             table,
@@ -121,7 +126,7 @@ def diagnose(
         )
         # Files first: a closed pipe, as after `| head`, must not lose them.
         outputs.write(with_warnings(result, notes))
-        terminal.show(result, top)
+        summary.show(result, top)
 
 
 def _require_target(model: Model, target: str | None) -> None:
@@ -141,6 +146,18 @@ def _table(
     if unused := [name for name, value in reading.items() if value is not None and name != "id"]:
         warn(f"--{unused[0].replace('_', '-')} has no effect with --chunks.")
     return stack.enter_context(chunked.opened(file, chunks, reading["id"]))
+
+
+def _warn_of_counters(table: pd.DataFrame, target: str | None) -> None:
+    """Row numbers in a column of their own would pass for a measurement."""
+    outcome = None if target is None else match_column(target, table.columns)
+    for name, column in table.items():
+        counts = column.dtype.kind == "i" and len(column) >= 10 and (np.diff(column) == 1).all()
+        if counts and name != outcome:
+            warn(
+                f"Column {name!r} counts the rows, and is used as a feature. If it only labels "
+                "them, name it with --id."
+            )
 
 
 def _features(text: str | None, table: Any) -> list[str] | None:

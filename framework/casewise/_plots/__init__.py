@@ -10,10 +10,10 @@ import xarray as xr
 from casewise._errors import CasewiseError, listed, unknown
 from casewise._plots.index import INDEX
 from casewise._plots.patterns import PATTERNS
-from casewise._plots.rows import require_rows
 from casewise._plots.sif_eif import SIF_EIF
 from casewise._protocols import Plot
 from casewise._registry import registry
+from casewise._selections import needing_axes, require_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,7 +50,8 @@ def _drawn(kind: Plot, result: xr.Dataset, ax: Axes, options: dict[str, Any]) ->
 
     if not isinstance(ax, Axes):
         raise CasewiseError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
-    drawn = kind.draw(result, ax, **options)
+    with needing_axes(result):
+        drawn = kind.draw(result, ax, **options)
     return drawn if isinstance(drawn, Axes) else ax
 
 
@@ -60,7 +61,10 @@ def _chosen(result: xr.Dataset, name: str | None) -> Plot:
         if INDEX.objection(result) is None:
             return INDEX
         if not (others := available(result)):
-            raise CasewiseError("This result has nothing to plot. Ask for a perturbation.")
+            raise CasewiseError(
+                "This result has no value for each row, so there is nothing to plot. Add the "
+                "perturbation 'deletion', or read what it has with casewise.report."
+            )
         return others[0]
     if not isinstance(name, str) or name not in kinds:
         raise unknown("plot", name, kinds)

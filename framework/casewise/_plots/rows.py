@@ -17,7 +17,6 @@ from casewise._errors import CasewiseError, listed, unknown
 from casewise._options import require_whole
 from casewise._ranking import ranking
 from casewise._result import ESSENTIAL, MISSING
-from casewise._storage import require_result
 
 POSITION = "row_position"
 Labels = int | str | Iterable[Hashable] | None
@@ -92,16 +91,6 @@ def gather(
         about = {"sample_of": count - tally[MISSING]} if step > 1 else {}
         rows = rows.assign_coords({POSITION: ("obs", positions, about)})
     return rows, tally
-
-
-def require_rows(result: xr.Dataset, source: str) -> None:
-    """Raise unless this is a result that still has rows, and their status."""
-    require_result(result, source)
-    if "status" not in result or not result.sizes.get("obs"):
-        raise CasewiseError(
-            f"{source} has lost its rows or the variable 'status'. Use the whole result, or "
-            "select rows with a list."
-        )
 
 
 def importance(result: xr.Dataset) -> xr.Variable:

@@ -10,9 +10,9 @@ from importlib import resources
 import xarray as xr
 
 from casewise._atomic import replacing, writable
-from casewise._plots.rows import require_rows
 from casewise._report import about, changes, figures, finding, moves, questions, top_rows
 from casewise._report.digest import Digest
+from casewise._selections import needing_axes, require_rows
 
 
 def report(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
@@ -30,7 +30,8 @@ def report(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """
     require_rows(result, "The object to report on")
     writable(path)
-    page = _render(Digest.of(result))
+    with needing_axes(result):
+        page = _render(Digest.of(result))
     with replacing(path) as draft:
         draft.write_bytes(page.encode("utf-8", errors="backslashreplace"))
 

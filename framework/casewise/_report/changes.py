@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from casewise._data import Array
+from casewise._headline import size_of
 from casewise._report.digest import Cell, Digest, Section
 from casewise._report.phrases import (
     digits_to_tell,
@@ -62,9 +63,10 @@ class Shift:
         if self.distance:
             return f"{self.title} would move by a squared distance of {about}{number(after, 3)}"
         digits = digits_to_tell(self.before, [after])
+        share = relative(self.before, after)
         return (
             f"{self.title} would go from {number(self.before, digits)} to "
-            f"{about}{number(after, digits)} ({relative(self.before, after)})"
+            f"{about}{number(after, digits)}{f' ({share})' * share.endswith('%')}"
         )
 
 
@@ -95,16 +97,35 @@ def sections(digest: Digest) -> Iterator[Section]:
 def _without(digest: Digest, leaders: Array) -> Section | None:
     if digest.partial and digest.rows.attrs["sampling"] == "grouped":
         return None  # The groups' sizes are lost.
-    found = list(_deletions(digest, leaders))
+    hidden = _beyond_first_order(digest, leaders)
+    caution = (
+        f"A first-order estimate cannot say what changes without {digest.named(leaders[hidden])}, "
+        "because the fit has bent to it. The perturbation “deletion” gives the exact answer."
+    ) * bool(hidden.any())
+    leaders = leaders[~hidden]
+    found = list(_deletions(digest, leaders)) if len(leaders) else []
     if not found:
-        return None
-    told = [story(f"Without {digest.named(leaders[:1])}", found), _slight(found)]
+        return Section("First order", caution) if caution else None
+    told = [caution, story(f"Without {digest.named(leaders[:1])}", found), _slight(found)]
     note = "Each row is left out on its own. Rows left out together can do more, or less."
     if not all(shift.exact for shift in found):
         note += " Values marked ≈ are first-order estimates, which can be well off."
     cases = [Cell(f"without {digest.name(at)}") for at in leaders]
     title = "What changes without the leading rows"
     return compared(title, " ".join(told).strip(), cases, found, note)
+
+
+def _beyond_first_order(digest: Digest, leaders: Array) -> Array:
+    """Flagged rows that have only an EIF, and less of it than a typical row.
+
+    An outlier that owns a cluster sits on its prototype: more weight there moves nothing.
+    """
+    names = [f"{name}_eif" for name, _ in digest.responses("eif")]
+    if not names or any(digest.responses("sif")):
+        return np.zeros(len(leaders), dtype=bool)
+    sizes = [size_of(digest.rows[name]) for name in names]
+    slight = [(size < size.median()).to_numpy()[leaders] for size in sizes]
+    return np.isin(leaders, digest.marked("flagged")) & np.all(slight, axis=0)
 
 
 def _deletions(digest: Digest, leaders: Array) -> Iterator[Shift]:

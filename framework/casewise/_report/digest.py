@@ -13,10 +13,9 @@ import xarray as xr
 
 from casewise._data import Array
 from casewise._errors import CasewiseError
-from casewise._headline import first_response
 from casewise._plots.rows import gather, importance, row_names
 from casewise._plots.wording import shown
-from casewise._ranking import ranking
+from casewise._ranking import ranked_by
 from casewise._report.phrases import joined
 from casewise._result import ESSENTIAL, MISSING
 
@@ -77,12 +76,11 @@ class Digest:
     @classmethod
     def of(cls, result: xr.Dataset) -> Digest:
         rows, tally = gather(result)
-        ranked_by = _ranked_by(rows)
-        size = (ranking(rows, ranked_by)[1] if ranked_by else importance(rows)).to_numpy()
+        size = importance(rows).to_numpy()
         essential = rows["status"].to_numpy() == ESSENTIAL
         flagged = rows["flagged"].to_numpy() if "flagged" in rows else essential
         order = np.lexsort((-size, ~flagged, ~essential))
-        return cls(rows, tally, result.sizes["obs"], ranked_by, size, order)
+        return cls(rows, tally, result.sizes["obs"], ranked_by(rows), size, order)
 
     @property
     def complete(self) -> int:
@@ -128,6 +126,9 @@ class Digest:
         most += 2 * (count <= most + 2)
         quoted = row_names(self.rows).dtype.kind in "OU"
         names = [f"“{self.name(at)}”" if quoted else self.name(at) for at in positions[:most]]
+        if "label" in self.rows.coords:
+            places = self.rows["obs"].to_numpy()[list(positions[:most])]
+            names = [f"{name} (position {at})" for name, at in zip(names, places, strict=True)]
         names += [f"{count - len(names):,} more"] * (count > len(names))
         return f"row{'s' * (count > 1)} {joined(names)}"
 
@@ -148,13 +149,3 @@ class Digest:
         for measure in self.recorded("measures"):
             if f"{measure['name']}_{suffix}" in self.rows and measure["name"] in self.rows:
                 yield measure["name"], measure["kind"] == "distance"
-
-
-def _ranked_by(rows: xr.Dataset) -> str | None:
-    """A result that asks about sets or new points does not rank rows by an incidental measure."""
-    if "influence" in rows or first_response(rows):
-        return ranking(rows)[0]
-    asked = any("method" in variable.attrs for variable in rows.values())
-    per_row = [str(n) for n, v in rows.items() if "obs" in v.dims and v.dtype.kind == "f"]
-    patterns = [name for name in per_row if name.endswith("_pattern")]
-    return next(iter(patterns if asked else per_row), None)

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import warnings
 
 import dask.array as da
 import matplotlib
@@ -307,3 +308,14 @@ def test_matplotlib_is_imported_on_use_and_pyplot_never(tmp_path, monkeypatch):
     command = [sys.executable, "-c", program]
     printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert printed.stdout.split() == ["False", "False", "True", "False"]
+
+
+def test_no_first_order_claim_is_made_for_a_row_that_owns_a_cluster(read, plots):
+    iris = cw.datasets.iris()
+    iris.loc[10, "sepal_length"] = 999
+    model = cw.model("fcm", clusters=3)
+    with warnings.catch_warnings(action="ignore", category=cw.CasewiseWarning):
+        text = read(cw.diagnose(model, iris, "species")).text
+        exact = read(cw.diagnose(model, iris, "species", perturbations=["deletion"])).text
+    assert "cannot say what changes without row 10," in text and "Without row 10" not in text
+    assert "Without row 10" in exact
