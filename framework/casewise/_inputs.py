@@ -89,6 +89,8 @@ def _in_memory(model: Model, X: Any, y: Any, features: Any, missing: str) -> Tab
     elif target is not None:
         codes, groups, unlabelled = _targets.encode(target, trait(model, "target"))
         coords["target"] = codes.copy() if groups is None else _targets.shown(codes, groups)
+        if unlabelled.all():
+            raise CasewiseError("The target is empty in every row. Check that it is the right one.")
         absent |= unlabelled
         digest.update(np.ascontiguousarray(codes).data)
     present = None

@@ -180,3 +180,8 @@ def test_an_infinite_target_is_an_error(model, kind):
     wine.loc[7, "cultivar"] = np.inf
     with pytest.raises(cw.CasewiseError, match="target is infinite in row 7"):
         cw.diagnose(model, wine, "cultivar")
+
+
+def test_an_empty_target_is_named():
+    with pytest.raises(cw.CasewiseError, match="target is empty in every row"):
+        cw.diagnose("lda", cw.datasets.wine().assign(cultivar=np.nan), "cultivar")
