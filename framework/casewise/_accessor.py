@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from casewise._plots import plot
 from casewise._ranking import top
 
 if TYPE_CHECKING:
@@ -40,4 +39,6 @@ class ResultAccessor:
 
         `options` go to that kind: the manual's gallery lists them.
         """
+        from casewise._plots import plot
+
         return plot(self._result, kind, ax=ax, **options)

@@ -68,6 +68,11 @@ def listed(labels: Iterable[object], most: int = 6) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 row" or "1,200 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def require_dask(what: str) -> None:
     """Raise unless the extra ``dask`` is installed."""
     if not all(map(importlib.util.find_spec, ("dask", "distributed"))):

@@ -1,5 +1,6 @@
 """What the framework itself costs: the refit loop, starting up, and reading a file."""
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -40,6 +41,8 @@ def figures():
     def running(*command):
         return lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
+    # As pip leaves any package, the peer too. A checkout may have no bytecode.
+    compileall.compile_dir(Path(cw.__file__).parent, quiet=1)
     peer = running(sys.executable, "-c", "import xarray")
     importing = running(sys.executable, "-c", "import casewise")
     helping = running(Path(sys.executable).with_name("casewise"), "--help")

@@ -11,9 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from casewise._cli.terminal import WIDTH, say, tabulated
-from casewise._errors import listed
+from casewise._errors import counted, listed
 from casewise._ranking import ranked_by, top
-from casewise._report.phrases import counted
 from casewise._rows import RowNames
 
 _MOST_ENTRIES = 12

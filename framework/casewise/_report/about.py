@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from casewise._errors import counted
 from casewise._plots.wording import shown
 from casewise._registry import registry
 from casewise._report.digest import Digest
-from casewise._report.phrases import counted, entry, number
+from casewise._report.phrases import entry, number
 
 _ROUNDING = 1e-15
 _MOST_LISTED = 40

@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from casewise._data import Array
+from casewise._errors import counted
 from casewise._plots.wording import shown
 from casewise._report.digest import Digest, Section
-from casewise._report.phrases import counted, joined, number, opened, percent
+from casewise._report.phrases import joined, number, opened, percent
 from casewise._result import ESSENTIAL, MISSING
 
 # The most that the flagging rule is meant to catch in clean data.

@@ -11,10 +11,11 @@ import numpy as np
 import xarray as xr
 
 from casewise._data import Array
+from casewise._errors import counted
 from casewise._plots.wording import shown
 from casewise._report.changes import Shift, compared, shifts, story
 from casewise._report.digest import Cell, Digest, Section
-from casewise._report.phrases import counted, entry, joined, number, titled
+from casewise._report.phrases import entry, joined, number, titled
 
 _MOST_SETS = 6
 _MOST_MEMBERS = 10

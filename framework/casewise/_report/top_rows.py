@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from casewise._data import Array
+from casewise._errors import counted
 from casewise._plots.wording import shown
 from casewise._report.digest import Cell, Digest, Section
-from casewise._report.phrases import aligned, counted, entry
+from casewise._report.phrases import aligned, entry
 from casewise._result import ESSENTIAL
 
 _FEWEST_ROWS, _MOST_ROWS, _MOST_FURTHER = 15, 50, 10
