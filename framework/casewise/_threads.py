@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -19,6 +20,8 @@ T = TypeVar("T")
 # Blocks this large stay near the cache, yet keep NumPy busy long enough to free the GIL.
 _BLOCK_NUMBERS = 500_000
 _MOST_ROWS = 8192
+# Blocks that take fewer seconds than this spend more on handing the GIL over than threads save.
+_QUICK = 1e-3
 
 _forced_rows: ContextVar[int | None] = ContextVar("casewise_block_rows", default=None)
 _serial: ContextVar[bool] = ContextVar("casewise_serial", default=False)
@@ -56,7 +59,20 @@ def in_order(function: Callable[[slice], T], parts: Sequence[slice]) -> Iterator
     if threads == 1:
         yield from map(function, parts)
         return
-    with single_blas_thread(), ThreadPoolExecutor(threads) as pool:
+    with single_blas_thread():
+        done, spent = 0, 0.0
+        # Of a few blocks, one is too many to spend on a trial. Checks force blocks to test threads.
+        trial = len(parts) >= 4 * threads and _forced_rows.get() is None
+        while trial and done < len(parts) and spent <= _QUICK * (done + 1):
+            start = time.perf_counter()
+            result = function(parts[done])
+            done, spent = done + 1, spent + time.perf_counter() - start
+            yield result
+        yield from _pooled(function, parts[done:], threads)
+
+
+def _pooled(function: Callable[[slice], T], parts: Sequence[slice], threads: int) -> Iterator[T]:
+    with ThreadPoolExecutor(threads) as pool:
         running: deque[Future[T]] = deque()
         for part in parts:
             running.append(pool.submit(copy_context().run, function, part))

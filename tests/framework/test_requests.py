@@ -3,11 +3,13 @@
 import json
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
 
 import casewise as cw
+from casewise import _threads
 from casewise._threads import block_rows
 from casewise.protocol import Distance, PerRow, Statistic, hookimpl
 from support import Mean, assert_close, groups_of
@@ -144,3 +146,16 @@ def test_the_authors_modules_need_no_import_of_their_own():
     script = "import casewise as cw; cw.testing.check, cw.protocol.Model, cw.plotting.scatter"
     subprocess.run([sys.executable, "-c", script], check=True)
     assert not hasattr(cw, "tests")
+
+
+@pytest.mark.parametrize(("quick", "on_this_thread"), [(0.0, 1), (60.0, 20)])
+def test_only_slow_blocks_go_to_threads_and_all_keep_their_order(
+    monkeypatch, quick, on_this_thread
+):
+    monkeypatch.setenv("CASEWISE_THREADS", "2")
+    monkeypatch.setattr(_threads, "_QUICK", quick)
+    parts = [slice(at, at + 1) for at in range(20)]
+    done, where = zip(
+        *_threads.in_order(lambda part: (part, threading.get_ident()), parts), strict=True
+    )
+    assert list(done) == parts and where.count(threading.get_ident()) == on_this_thread
