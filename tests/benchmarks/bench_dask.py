@@ -62,7 +62,7 @@ def figures():
         cw.save(result, saved)
         ours, theirs = time.perf_counter() - summed, summed - start
 
-        name = "LDA defaults and save, 20,000,000 × 20, over Dask's X.sum()"
+        name = f"LDA defaults and save, {ROWS:,} × {FEATURES}, over Dask's X.sum()"
         yield Figure(name, ours / theirs, detail=f"{ours:.3g} s against {theirs:.3g} s")
         yield Figure("Passes over X", log.stat().st_size * CHUNK / ROWS, unit="")
         peak = max(client.run(peak_memory).values()) / 1e9
