@@ -13,6 +13,7 @@ import xarray as xr
 from casewise._cli.terminal import WIDTH, say, tabulated
 from casewise._errors import counted, listed
 from casewise._ranking import ranked_by, top
+from casewise._result import ESSENTIAL
 from casewise._rows import RowNames
 
 _MOST_ENTRIES = 12
@@ -69,8 +70,9 @@ def _table(rows: pd.DataFrame, source: str | None) -> list[str]:
 
 def _flags(result: xr.Dataset, shown: pd.DataFrame) -> Iterator[str]:
     """The flags that the table leaves out or leaves unexplained."""
-    marks = result[["flagged", "influence"]].reset_coords(drop=True)
+    marks = result[["flagged", "influence", "status"]].reset_coords(drop=True)
     below = marks["flagged"] & (marks["influence"] <= marks["influence"].attrs["cutoff"])
+    below &= marks["status"] != ESSENTIAL
     marks = xr.Dataset({"count": marks["flagged"].sum(), "below": below}).compute()
     lines = []
     if (count := int(marks["count"])) > shown["flagged"].sum():
