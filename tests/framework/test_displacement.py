@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import casewise as cw
 from casewise import _registry
 from casewise._perturbations import joint
+from casewise._perturbations.joint import worst_moves
 from casewise._perturbations.leading import leading
 from casewise.protocol import ClosedForm, Statistic, hookimpl
 from support import Mean, assert_close, assert_same_numbers, groups_of
@@ -231,3 +232,15 @@ def test_lanczos_gives_the_bound_of_a_dense_eigensolver(rank, proved):
     )
     assert dense * (1 - 1e-12) <= bound <= dense * 1.002
     assert (bound <= moves.effect * (1 + 1e-9)) == proved
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_joint_directions_are_level_to_nearly_all_their_digits(seed):
+    """At a maximum, each row's part of G d lies along its own direction."""
+    rows, features = 6, 3
+    factor = np.random.default_rng(seed).normal(size=(rows * features, 8))
+    G = factor @ factor.T
+    own = np.einsum("iaib->iab", G.reshape(rows, features, rows, features))
+    d = worst_moves(lambda d: (G @ d.ravel()).reshape(d.shape), own)[0].directions
+    image = (G @ d.ravel()).reshape(d.shape)
+    assert np.abs(image / np.linalg.norm(image, axis=1, keepdims=True) - d).max() < 1e-10

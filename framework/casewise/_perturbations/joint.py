@@ -27,6 +27,8 @@ _LANCZOS_RESTARTS = 100
 # Random starts are tried while they hold no more numbers than this in all.
 _RANDOM_NUMBERS = 20_000
 _MOST_RANDOM = 30
+# The last step: its solver's tolerance and products, and the most that it may turn a row.
+_NEWTON, _NEWTON_PRODUCTS, _NEWTON_REACH = 1e-4, 100, 1e-2
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ def worst_moves(product: Product, own: Array) -> tuple[Moves, float]:
         other = best_of(*map(product, noise))
         if other.effect > _CERTIFIED * best.effect:
             best, limit = other, min(limit, bound(product, other))
-    turned = oriented(best.directions.reshape(1, -1)).reshape(alone.shape)
+    turned = oriented(_polished(product, best).reshape(1, -1)).reshape(alone.shape)
     return Moves(turned, product(turned)), max(limit, best.effect)
 
 
@@ -114,6 +116,42 @@ def _climb(product: Product, own: Array, directions: Array) -> Moves:
             if flipped is not None or stalled:
                 here, run = flipped or here, 0
     return here
+
+
+def _polished(product: Product, here: Moves) -> Array:
+    """The directions after one Newton step, if that brings them nearer to a level point.
+
+    The effect is flat at its top, so a climb that goes by it leaves half their digits wrong.
+    """
+    from scipy.sparse.linalg import LinearOperator, cg
+
+    directions = here.directions
+    shares = np.einsum("ij,ij->i", directions, here.image)[:, None]
+    if not shares.max() > 0:
+        return directions
+    root = np.sqrt(np.maximum(shares, 1e-14 * shares.max()))
+
+    def bend(vector: Array) -> Array:
+        """Λ − G across the directions, scaled so that Λ is the identity."""
+        turn = _across(directions, vector.reshape(directions.shape))
+        return vector - (_across(directions, product(turn / root)) / root).ravel()
+
+    slope = _across(directions, here.image) / root
+    operator = LinearOperator((slope.size, slope.size), bend, dtype=float)
+    # At a tie the system is singular, and the step is then refused below.
+    with np.errstate(all="ignore"):
+        step = cg(operator, slope.ravel(), rtol=_NEWTON, maxiter=_NEWTON_PRODUCTS)[0]
+    step = step.reshape(slope.shape) / root
+    if not np.abs(step).max() < _NEWTON_REACH:
+        return directions
+    moved = _unit(directions + step, directions)
+    left = _across(moved, product(moved)) / root
+    return moved if np.linalg.norm(left) < np.linalg.norm(slope) else directions
+
+
+def _across(directions: Array, vectors: Array) -> Array:
+    """Each row's vector less its part along that row's direction."""
+    return vectors - np.einsum("ij,ij->i", directions, vectors)[:, None] * directions
 
 
 def _flip(product: Product, own: Array, here: Moves) -> Moves | None:
