@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import find, given, settings
+from hypothesis import Phase, find, given, settings
 from hypothesis import strategies as st
 
 import casewise as cw
@@ -50,7 +50,7 @@ def test_weights_are_frequencies(weights):
     ],
 )
 def test_labels_come_in_every_awkward_kind(awkward):
-    search = settings(max_examples=2000, phases=["generate"])
+    search = settings(max_examples=2000, phases=[Phase.generate])
     assert len(find(strategies.labels(5), awkward, settings=search)) == 5
 
 
