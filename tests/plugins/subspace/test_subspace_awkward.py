@@ -199,10 +199,11 @@ def test_bad_options_are_named(options, message, table):
 @pytest.mark.parametrize(
     ("counts", "features"), [((300, 300), 6), ((400, 100, 50), 20), ((30,) * 5, 100)]
 )
-def test_at_most_two_percent_of_clean_rows_are_flagged(name, options, counts, features):
+@pytest.mark.parametrize("asked", [None, ["contamination"]])
+def test_at_most_two_percent_of_clean_rows_are_flagged(name, options, counts, features, asked):
     model = cw.model(name, **options)
     samples = [clouds(counts, features, seed) for seed in range(5)]
-    results = [cw.diagnose(model, *sample) for sample in samples]
+    results = [cw.diagnose(model, *sample, perturbations=asked) for sample in samples]
     assert np.mean([result.flagged.mean() for result in results]) <= 0.02
 
 
