@@ -114,9 +114,8 @@ def _matches(rows: pd.Index, wanted: list[Any]) -> list[list[int]]:
 
 
 def _positions(index: pd.Index, label: Any) -> list[int]:
-    flat = index if index.is_unique else index.to_flat_index()
     try:
-        found = flat.get_loc(label)
+        found = index.get_loc(label)
     except (KeyError, TypeError, pd.errors.InvalidIndexError):
         return []
     if isinstance(found, int | np.integer):

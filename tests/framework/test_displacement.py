@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 import casewise as cw
 from casewise import _registry
 from casewise._perturbations import joint
-from casewise._perturbations.joint import worst_moves
 from casewise._perturbations.leading import leading
 from casewise.protocol import ClosedForm, Statistic, hookimpl
 from support import Mean, assert_close, assert_same_numbers, groups_of
@@ -241,6 +240,6 @@ def test_joint_directions_are_level_to_nearly_all_their_digits(seed):
     factor = np.random.default_rng(seed).normal(size=(rows * features, 8))
     G = factor @ factor.T
     own = np.einsum("iaib->iab", G.reshape(rows, features, rows, features))
-    d = worst_moves(lambda d: (G @ d.ravel()).reshape(d.shape), own)[0].directions
+    d = joint.worst_moves(lambda d: (G @ d.ravel()).reshape(d.shape), own)[0].directions
     image = (G @ d.ravel()).reshape(d.shape)
     assert np.abs(image / np.linalg.norm(image, axis=1, keepdims=True) - d).max() < 1e-10

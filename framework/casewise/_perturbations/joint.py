@@ -43,6 +43,12 @@ class Moves:
         """dᵀG d."""
         return max(float(np.vdot(self.directions, self.image)), 0.0)
 
+    @property
+    def shares(self) -> Array:
+        """(rows, 1): Λ_i = d_iᵀ(G d)_i, kept above zero so that it can scale G."""
+        shares = np.einsum("ij,ij->i", self.directions, self.image)[:, None]
+        return np.maximum(shares, 1e-14 * (shares.max() if shares.max() > 0 else 1.0))
+
 
 def worst_moves(product: Product, own: Array) -> tuple[Moves, float]:
     """The best moves found, and a bound on the global maximum.
@@ -76,11 +82,8 @@ def bound(product: Product, moves: Moves) -> float:
     most tr Λ + l λ_max(G − Λ), and at most tr Λ · λ_max(Λ^-½ G Λ^-½). The second is the
     better conditioned, so it is the one that proves a maximum. Otherwise the lesser is taken.
     """
-    shape = moves.directions.shape
-    shares = np.einsum("ij,ij->i", moves.directions, moves.image)[:, None]
-    largest = shares.max() if shares.max() > 0 else 1.0
-    shares = np.maximum(shares, 1e-14 * largest)
-    root = np.sqrt(shares)
+    shape, shares = moves.directions.shape, moves.shares
+    largest, root = shares.max(), np.sqrt(shares)
 
     def scaled(vector: Array) -> Array:
         return product(vector / root) / root
@@ -125,11 +128,9 @@ def _polished(product: Product, here: Moves) -> Array:
     """
     from scipy.sparse.linalg import LinearOperator, cg
 
-    directions = here.directions
-    shares = np.einsum("ij,ij->i", directions, here.image)[:, None]
-    if not shares.max() > 0:
+    directions, root = here.directions, np.sqrt(here.shares)
+    if here.effect == 0:
         return directions
-    root = np.sqrt(np.maximum(shares, 1e-14 * shares.max()))
 
     def bend(vector: Array) -> Array:
         """Λ − G across the directions, scaled so that Λ is the identity."""

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from casewise._data import Array
 from casewise._errors import CasewiseError
@@ -47,9 +48,10 @@ CENTRAL = Stencil((-2, -1, 1, 2), (-1 / 6, 2 / 3, 2 / 3, -1 / 6), (-1 / 3, 1, 1 
 FORWARD = Stencil((1, 2, 3, 4), (4, -6, 4, -1), (3, -3, 1, 0))
 
 
-def largest(values: Array | float) -> float:
-    """The largest finite size."""
-    return float(np.max(np.abs(values), initial=0.0, where=np.isfinite(values)))
+def largest(values: ArrayLike) -> float:
+    """The largest finite absolute value, or 0."""
+    sizes = np.abs(np.asarray(values, dtype=float))
+    return float(np.max(sizes, initial=0.0, where=np.isfinite(sizes)))
 
 
 def refine(

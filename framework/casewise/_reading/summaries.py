@@ -85,8 +85,11 @@ def _columns_that_match(
     """How many columns hold this statistic of the rows above, or 0 unless most do."""
     matches = []
     for _, column in islice(frame.items(), _JUDGED_COLUMNS):
-        values = column.to_numpy(float) if column.dtype.kind in "if" else np.zeros(len(frame))
-        above, given = values[:row][np.isfinite(values[:row])], values[row]
+        if column.dtype.kind not in "if":
+            continue
+        values = column.to_numpy(float)
+        above, given = values[:row], values[row]
+        above = above if (finite := np.isfinite(above)).all() else above[finite]
         if given != 0 and np.isfinite(given) and len(above) > 1:
             with np.errstate(over="ignore", invalid="ignore"):
                 expected = np.asarray(statistic(above), dtype=float)

@@ -12,6 +12,7 @@ import xarray as xr
 from casewise._data import Array
 from casewise._errors import listed
 from casewise._measures import Measure
+from casewise._perturbations.limits import largest
 from casewise.testing._cases import CURVATURE, EXACT, ROUNDING, SLOPE, Case, Mismatch
 from casewise.testing._directions import is_direction, oriented
 from casewise.testing._hints import hint
@@ -21,12 +22,6 @@ _FLOOR = 1e-3
 _SHOWN = 6
 _EXACT_ENDINGS = ("_sif", "_change", "_worst_set", "_worst_value")
 _SLOPE_ENDINGS = ("_eif", "_if", "_slope", "_change_linear", "_effect")
-
-
-def largest(values: Any) -> float:
-    """The largest finite absolute value, or 0."""
-    sizes = np.abs(np.asarray(values, dtype=float))
-    return float(np.max(sizes, initial=0.0, where=np.isfinite(sizes)))
 
 
 def floor_of(value: Any) -> float:

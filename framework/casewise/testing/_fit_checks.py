@@ -12,9 +12,10 @@ import xarray as xr
 from casewise._data import Array, Data
 from casewise._errors import CasewiseError, listed
 from casewise._measures import Measure, PerRow
+from casewise._perturbations.limits import largest
 from casewise._study import Study
 from casewise.testing._cases import ROUNDING, Case, Mismatch, Unusable
-from casewise.testing._compare import agree, floor_of, largest, same_results
+from casewise.testing._compare import agree, floor_of, same_results
 
 _REWEIGHTINGS = 12
 _HALVINGS = 16

@@ -18,10 +18,11 @@ from casewise._perturbations.contamination import Contamination
 from casewise._perturbations.deletion import _sample_influence
 from casewise._perturbations.directions import axes
 from casewise._perturbations.displacement import Displacement
+from casewise._perturbations.limits import largest
 from casewise._protocols import Perturbation, trait
 from casewise._study import Study
 from casewise.testing._cases import SLOPE, Case, Mismatch, Unusable
-from casewise.testing._compare import agree, floor_of, largest, same_results
+from casewise.testing._compare import agree, floor_of, same_results
 from casewise.testing._directions import is_direction
 from casewise.testing._fit_checks import labelled
 
