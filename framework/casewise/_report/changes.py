@@ -116,7 +116,7 @@ def _without(digest: Digest, leaders: Array) -> Section | None:
 
 
 def _beyond_first_order(digest: Digest, leaders: Array) -> Array:
-    """Flagged rows that have only an EIF, and less of it than a typical row.
+    """Rows flagged by a further screen that have only an EIF, and less than a typical row's.
 
     An outlier that owns a cluster sits on its prototype: more weight there moves nothing.
     """
@@ -125,7 +125,7 @@ def _beyond_first_order(digest: Digest, leaders: Array) -> Array:
         return np.zeros(len(leaders), dtype=bool)
     sizes = [size_of(digest.rows[name]) for name in names]
     slight = [(size < size.median()).to_numpy()[leaders] for size in sizes]
-    return np.isin(leaders, digest.marked("flagged")) & np.all(slight, axis=0)
+    return np.isin(leaders, digest.screened) & np.all(slight, axis=0)
 
 
 def _deletions(digest: Digest, leaders: Array) -> Iterator[Shift]:

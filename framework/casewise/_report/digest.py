@@ -104,6 +104,17 @@ class Digest:
         return self.order[usable[self.order]]
 
     @property
+    def cutoff(self) -> float:
+        """The headline's, or NaN."""
+        return self.rows["influence"].attrs["cutoff"] if "influence" in self.rows else np.nan
+
+    @property
+    def screened(self) -> Array:
+        """The positions of the rows that are below the cut-off, but flagged by a further screen."""
+        flagged = np.intersect1d(self.marked("flagged"), self.leaders)
+        return flagged[self.size[flagged] <= self.cutoff]
+
+    @property
     def alarms(self) -> list[str]:
         """The boolean variables, named ``…_flagged``, by which plugins mark rows of their own."""
         marks = [str(n) for n, v in self.rows.items() if v.dims == ("obs",) and v.dtype == bool]

@@ -78,7 +78,7 @@ def _leader(digest: Digest) -> str:
     first = _by_size(digest)[0]
     text = f"{opened(digest.named([first]))} scores {number(digest.size[first], 3)}"
     against = []
-    if math.isfinite(cutoff := _cutoff(digest)):
+    if math.isfinite(cutoff := digest.cutoff):
         against.append(f"the cut-off is {number(cutoff, 3)}")
     # A sample holds more than its share of extreme rows, which would shift the median.
     if digest.whole:
@@ -91,7 +91,7 @@ def _runners_up(digest: Digest) -> str:
     if len(following) < 2 or not _varied(digest):
         return ""
     scores = joined([number(size, 3) for size in digest.size[following]])
-    cutoff = _cutoff(digest)
+    cutoff = digest.cutoff
     below = digest.size[_by_size(digest)[0]] > cutoff >= digest.size[following[0]]
     ending = ", below the cut-off" * bool(below)
     return f"Next come {digest.named(following)}, with {scores}{ending}."
@@ -99,8 +99,7 @@ def _runners_up(digest: Digest) -> str:
 
 def _screened(digest: Digest) -> str:
     """A model may flag rows on further grounds than its ranking."""
-    flagged = np.intersect1d(digest.marked("flagged"), digest.leaders)
-    others = flagged[digest.size[flagged] <= _cutoff(digest)]
+    others = digest.screened
     if not len(others):
         return ""
     who = opened(digest.named(others)) if digest.whole else "Some rows"
@@ -112,10 +111,6 @@ def _screened(digest: Digest) -> str:
 
 def _by_size(digest: Digest) -> Array:
     return digest.leaders[np.argsort(-digest.size[digest.leaders], kind="stable")]
-
-
-def _cutoff(digest: Digest) -> float:
-    return digest.rows["influence"].attrs["cutoff"] if "influence" in digest.rows else math.nan
 
 
 def _chance(digest: Digest) -> str:

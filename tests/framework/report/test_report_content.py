@@ -319,3 +319,10 @@ def test_no_first_order_claim_is_made_for_a_row_that_owns_a_cluster(read, plots)
         exact = read(cw.diagnose(model, iris, "species", perturbations=["deletion"])).text
     assert "cannot say what changes without row 10," in text and "Without row 10" not in text
     assert "Without row 10" in exact
+
+
+def test_a_flagged_row_between_clusters_keeps_its_first_order_estimate(read, plots):
+    result = cw.diagnose(cw.model("fcm", m=1.5), cw.datasets.food())
+    assert result.partition_eif.sel(obs="veal cutlet") < result.partition_eif.median()
+    text = read(result).text
+    assert "Without row “veal cutlet”" in text and "cannot say" not in text
