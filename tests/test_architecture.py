@@ -1,4 +1,4 @@
-"""The core knows no plugin, plugins use only what is public, and what is public is documented."""
+"""Plugins use only what is public, and what is public is documented."""
 
 import ast
 import dataclasses
@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from casewise import _hooks, protocol
+from casewise import protocol
+from casewise._contract import hooks
 
 ROOT = Path(__file__).parents[1]
 CORE = ROOT / "framework" / "casewise"
@@ -78,10 +79,6 @@ def private_attributes(texts):
     return sorted(name for name in read - defined - of_named_tuples if re.match("_[^_]", name))
 
 
-def plugin_imports(texts):
-    return [name for name in imports(texts) if name.startswith("casewise_")]
-
-
 def unmentioned(names, pages):
     """The names that appear nowhere as code on some pages of the manual."""
     text = "\n".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob(pages))
@@ -93,10 +90,6 @@ def unmentioned(names, pages):
 def test_a_plugin_uses_only_public_names(folder):
     assert private_imports(sources(folder), folder.name) == []
     assert private_attributes(sources(folder)) == []
-
-
-def test_the_core_imports_no_plugin():
-    assert plugin_imports(sources(CORE)) == []
 
 
 def test_every_module_without_an_underscore_is_meant_to_be_public():
@@ -116,10 +109,10 @@ def test_public_names_are_in_the_manual_and_have_docstrings(module):
 
 
 def test_hooks_are_in_the_reference():
-    hooks = {name: hook for name, hook in vars(_hooks).items() if hasattr(hook, "casewise_spec")}
-    assert "casewise_models" in hooks
-    assert unmentioned(hooks, "plugin-reference.md") == []
-    assert [name for name, hook in hooks.items() if not hook.__doc__] == []
+    found = {name: hook for name, hook in vars(hooks).items() if hasattr(hook, "casewise_spec")}
+    assert "casewise_models" in found
+    assert unmentioned(found, "plugin-reference.md") == []
+    assert [name for name, hook in found.items() if not hook.__doc__] == []
 
 
 @pytest.mark.parametrize("name", [n for n in protocol.__all__ if n[0].isupper()])
@@ -142,13 +135,13 @@ def test_the_example_is_short_and_the_tutorial_builds_all_of_it():
 @pytest.mark.parametrize(
     "line",
     [
-        "import casewise._engine",
+        "import casewise._engine.evaluation",
         "from casewise import _engine",
-        "from casewise._data import Data",
+        "from casewise._contract.data import Data",
         "from casewise.protocol import trait",
         "from casewise_lda._fit import LDAFit",
         "from casewise_lda import LDA",
-        "importlib.import_module('casewise._engine')",
+        "importlib.import_module('casewise._engine.evaluation')",
     ],
 )
 def test_a_private_import_would_be_found(line):
@@ -157,5 +150,4 @@ def test_a_private_import_would_be_found(line):
 
 def test_other_breaches_would_be_found():
     assert private_attributes(["_own = 1; fit._own; data._labels; cw._api"]) == ["_api", "_labels"]
-    assert plugin_imports(["from casewise_lda import LDAFit"]) == ["casewise_lda.LDAFit"]
     assert unmentioned(["hookimpl", "casewise_new"], "plugin-reference.md") == ["casewise_new"]

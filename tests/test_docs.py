@@ -23,7 +23,7 @@ EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.M
 def new_user(tmp_path, monkeypatch):
     """An empty folder, and a registry that forgets what an example registers."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("casewise._registry._current", None)
+    monkeypatch.setattr("casewise._registry.discovery._current", None)
 
 
 def examples(page):

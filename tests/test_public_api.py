@@ -10,10 +10,10 @@ from pathlib import Path
 
 import click
 
-from casewise import _hooks
-from casewise._accessor import ResultAccessor
 from casewise._cli import main
-from casewise._registry import registry
+from casewise._contract import hooks
+from casewise._present.accessor import ResultAccessor
+from casewise._registry.discovery import registry
 
 RECORD = Path(__file__).with_name("public_api.txt")
 MODULES = ["casewise.protocol", "casewise.plotting", "casewise.datasets", "casewise.testing"]
@@ -54,7 +54,7 @@ def python_names():
             elif inspect.isfunction(item):
                 yield from arguments(name, item)
     yield from members("ds.casewise", ResultAccessor)
-    yield from (f"hook {name}" for name in vars(_hooks) if name.startswith("casewise_"))
+    yield from (f"hook {name}" for name in vars(hooks) if name.startswith("casewise_"))
 
 
 def registered_names():
@@ -85,7 +85,7 @@ def surface():
 
 
 def test_the_public_api_is_the_one_on_record(monkeypatch):
-    monkeypatch.setattr("casewise._registry._current", None)
+    monkeypatch.setattr("casewise._registry.discovery._current", None)
     recorded, found = set(RECORD.read_text(encoding="utf-8").splitlines()), surface()
     assert sorted(recorded - found) == [], "These were public, and programs rely on them."
     assert sorted(found - recorded) == [], "These would be public for good. If so, record them."

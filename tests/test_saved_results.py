@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import casewise as cw
-from casewise._provenance import FORMAT
-from casewise._registry import registry
+from casewise._registry.discovery import registry
+from casewise._results.provenance import FORMAT
 
 FOLDER = Path(__file__).with_name("saved")
 FILES = sorted(FOLDER.glob("format-*/*.nc"))

@@ -1,19 +1,20 @@
 """Which observations drive a fitted model's result, and by how much."""
 
-from casewise import _accessor, datasets  # noqa: F401  (registers ``ds.casewise``)
+from casewise import datasets
 from casewise._api import diagnose, fit, measure, model, perturbation
-from casewise._errors import CasewiseError, CasewiseWarning
-from casewise._perturbations.case_weights import CaseWeights
+from casewise._base.errors import CasewiseError, CasewiseWarning
+from casewise._inputs.reading import read_table
+from casewise._perturbations.case_weights.perturbation import CaseWeights
 from casewise._perturbations.contamination import Contamination
 from casewise._perturbations.deletion import Deletion
-from casewise._perturbations.displacement import Displacement
+from casewise._perturbations.displacement.perturbation import Displacement
 from casewise._perturbations.patterns import Patterns
 from casewise._perturbations.set_deletion import SetDeletion
-from casewise._perturbations.worst_deletion import WorstDeletion
-from casewise._plugins import plugins, register
-from casewise._reading import read_table
-from casewise._report import report
-from casewise._storage import load, save
+from casewise._perturbations.worst_deletion.perturbation import WorstDeletion
+from casewise._present import accessor  # noqa: F401  (registers ``ds.casewise``)
+from casewise._present.report import report
+from casewise._registry.listing import plugins, register
+from casewise._results.storage import load, save
 
 __version__ = "0.1.0"
 

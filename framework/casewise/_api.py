@@ -9,17 +9,21 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from casewise import _headline, _request, _result
-from casewise._engine import evaluate
-from casewise._errors import CasewiseError, listed, recorded, warn
-from casewise._inputs import Table, is_lazy, prepare
-from casewise._measures import Distance, Measure
-from casewise._options import require_choice
-from casewise._plan import plan, require_streaming
-from casewise._progress import showing
-from casewise._protocols import Model, Perturbation, Variable, trait
-from casewise._provenance import stamp
-from casewise._study import Study
+from casewise._base.errors import CasewiseError, listed, recorded, warn
+from casewise._base.options import require_choice
+from casewise._base.progress import showing
+from casewise._contract.measures import Distance, Measure
+from casewise._contract.protocols import Model, Perturbation, Variable, trait
+from casewise._contract.status import OK
+from casewise._engine import request
+from casewise._engine.evaluation import evaluate
+from casewise._engine.plan import plan, require_streaming
+from casewise._engine.study import Study
+from casewise._inputs.table import Table, is_lazy
+from casewise._intake import prepare
+from casewise._results import assembly
+from casewise._results.provenance import stamp
+from casewise._verdict.headline import add, generic
 
 
 def diagnose(
@@ -82,9 +86,9 @@ def diagnose(
         raise CasewiseError(
             "executor must be a concurrent.futures.Executor. For Dask, use client.get_executor()."
         )
-    model = _request.resolve_model(model)
-    chosen = _request.resolve_perturbations(model, perturbations)
-    choice = _request.MeasureChoice(model, measures, chosen)
+    model = request.resolve_model(model)
+    chosen = request.resolve_perturbations(model, perturbations)
+    choice = request.MeasureChoice(model, measures, chosen)
     if is_lazy(X) and trait(model, "streams"):
         require_streaming(
             model, [(p, choice.meant_for(p, choice.certain())) for p in chosen], method
@@ -95,14 +99,12 @@ def diagnose(
         study = Study(model, table.data, method, executor)
         wanted = choice.measures(study.fit)
         asked = perturbations is not None
-        pairs = [
-            (p, _request.accepted(p, choice.meant_for(p, wanted), asked=asked)) for p in chosen
-        ]
+        pairs = [(p, request.accepted(p, choice.meant_for(p, wanted), asked=asked)) for p in chosen]
         variables = plan(study, wanted, pairs)
         values = _values(study, table, variables)
         if len(notes) == notes_on_input:
             _report_gaps(variables, values)
-        result = _result.assemble(table, variables, values)
+        result = assembly.assemble(table, variables, values)
         if choice.has_defaults(study.fit):
             result = _with_headline(study, result, wanted)
         result.attrs = stamp(study, table, wanted, [p for p, used in pairs if used], notes)
@@ -114,7 +116,7 @@ def _values(study: Study, table: Table, variables: Sequence[Variable]) -> dict[s
         from casewise._chunked import engine
 
         return engine.evaluate(study, variables)
-    return _result.among_all_rows(table, variables, *evaluate(study, variables))
+    return assembly.among_all_rows(table, variables, *evaluate(study, variables))
 
 
 def _report_gaps(variables: Sequence[Variable], values: Mapping[str, Any]) -> None:
@@ -127,7 +129,7 @@ def _report_gaps(variables: Sequence[Variable], values: Mapping[str, Any]) -> No
             and array.dtype.kind == "f"
             and np.isnan(array.min(initial=0))
         ):
-            used = array[values["status"] == _result.OK] if "obs" in variable.dims else array
+            used = array[values["status"] == OK] if "obs" in variable.dims else array
             gaps += [variable.name] * bool(np.isnan(used).any())
     if gaps:
         warn(f"Some values of {listed(gaps)} are undefined for this fit, and are NaN.")
@@ -136,8 +138,8 @@ def _report_gaps(variables: Sequence[Variable], values: Mapping[str, Any]) -> No
 def _with_headline(study: Study, result: xr.Dataset, measures: Sequence[Measure]) -> xr.Dataset:
     headline = trait(study.model, "headline")(study.fit, result)
     if headline is None:
-        headline = _headline.generic(result, [m.name for m in measures if isinstance(m, Distance)])
-    return result if headline is None else _headline.add(result, headline)
+        headline = generic(result, [m.name for m in measures if isinstance(m, Distance)])
+    return result if headline is None else add(result, headline)
 
 
 def fit(
@@ -157,21 +159,21 @@ def fit(
     >>> cw.fit("lda", wine, "cultivar").predict(wine.loc[[1, 178]]).tolist()
     [1, 3]
     """
-    model = _request.resolve_model(model)
+    model = request.resolve_model(model)
     with recorded():
         return Study(model, prepare(model, X, y, features, missing).data).fit
 
 
 def model(name: str, /, **options: Any) -> Model:
     """A registered model with options, such as ``model("lda", components=1)``."""
-    return _request.build("models", name, options)
+    return request.build("models", name, options)
 
 
 def perturbation(name: str, /, **options: Any) -> Perturbation:
     """A registered perturbation with options, such as ``perturbation("patterns", modes=2)``."""
-    return _request.build("perturbations", name, options)
+    return request.build("perturbations", name, options)
 
 
 def measure(name: str, /, **options: Any) -> object:
     """A registered measure with options, for `diagnose`, such as ``measure("phi", level=0.95)``."""
-    return _request.MeasureRequest(name, options)
+    return request.MeasureRequest(name, options)

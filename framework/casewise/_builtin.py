@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-from casewise._hooks import hookimpl
-from casewise._perturbations.case_weights import CaseWeights
+from casewise._contract.hooks import hookimpl
+from casewise._contract.protocols import Perturbation, Plot
+from casewise._contract.sample import Sample
+from casewise._perturbations.case_weights.perturbation import CaseWeights
 from casewise._perturbations.contamination import Contamination
 from casewise._perturbations.deletion import Deletion
-from casewise._perturbations.displacement import Displacement
+from casewise._perturbations.displacement.perturbation import Displacement
 from casewise._perturbations.patterns import Patterns
 from casewise._perturbations.set_deletion import SetDeletion
-from casewise._perturbations.worst_deletion import WorstDeletion
-from casewise._plots import PLOTS
-from casewise._protocols import Perturbation, Plot
-
-if TYPE_CHECKING:
-    from casewise.testing import Sample
+from casewise._perturbations.worst_deletion.perturbation import WorstDeletion
+from casewise._present.plots import PLOTS
 
 
 @hookimpl
@@ -39,8 +35,6 @@ def casewise_plots() -> list[Plot]:
 
 @hookimpl
 def casewise_samples() -> list[Sample]:
-    from casewise.testing import Sample
-
     sets = SetDeletion({"pair": [1, 2], "one": [5]})
     return [
         Sample(perturbations=[sets, Contamination(), Displacement(), Displacement(rows=[1, 2])]),

@@ -23,10 +23,10 @@ Examples
 ... )
 """
 
-from casewise._plots.marks import compress, group_style, label_rows, legend, limit, scatter
-from casewise._plots.rows import rows_to_draw
-from casewise._plots.variables import lacking, select
-from casewise._plots.wording import as_typed
+from casewise._present.plots.marks import compress, group_style, label_rows, legend, limit, scatter
+from casewise._present.plots.rows import rows_to_draw
+from casewise._present.plots.variables import lacking, select
+from casewise._present.plots.wording import as_typed
 
 __all__ = [
     "as_typed",

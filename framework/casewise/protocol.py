@@ -1,13 +1,13 @@
 """What a plugin author needs: the protocols, the hook marker and a few helpers."""
 
-from casewise._data import Array, Block, Data, Layout
-from casewise._errors import listed, warn
-from casewise._hooks import PROTOCOL_VERSION, hookimpl
-from casewise._limits import require_memory
-from casewise._measures import ClosedForm, Distance, Measure, PerRow, Statistic
-from casewise._options import require_number, require_whole
-from casewise._protocols import Headline, Model, Perturbation, Plot, Variable
-from casewise._study import Study
+from casewise._base.errors import listed, warn
+from casewise._base.options import require_number, require_whole
+from casewise._base.resources import require_memory
+from casewise._contract.data import Array, Block, Data, Layout
+from casewise._contract.hooks import PROTOCOL_VERSION, hookimpl
+from casewise._contract.measures import ClosedForm, Distance, Measure, PerRow, Statistic
+from casewise._contract.protocols import Headline, Model, Perturbation, Plot, Variable
+from casewise._engine.study import Study
 
 __all__ = [
     "PROTOCOL_VERSION",

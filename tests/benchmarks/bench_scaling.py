@@ -6,7 +6,7 @@ import warnings
 from harness import Figure, grouped_normal, seconds
 
 import casewise as cw
-from casewise._registry import registry
+from casewise._registry.discovery import registry
 
 ROWS = 20_000
 OPTIONS = {"fcm": {"clusters": 3}, "msm": {"rank": 3}, "clafic": {"rank": 3}}

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import xxhash
 
-from casewise import _targets
-from casewise._data import Array, Block, Data, Layout
-from casewise._engine import Formulas, over_rows
-from casewise._inputs import incomplete
-from casewise._progress import showing
-from casewise._result import spread, status_of
-from casewise._threads import serial
+from casewise._base.progress import showing
+from casewise._base.threads import serial
+from casewise._contract.data import Array, Block, Data, Layout
+from casewise._engine.evaluation import Formulas, over_rows
+from casewise._inputs import targets
+from casewise._inputs.table import incomplete
+from casewise._results.assembly import spread, status_of
 
 HEAD_ROWS = 16
 
@@ -34,10 +34,10 @@ class Reader:
     vocabulary: Array | None = None
 
     def target(self, y: Array, labels: pd.Index) -> tuple[Array, Array | None, Array]:
-        """As `_targets.encode`, with group numbers that hold for this chunk alone."""
+        """As `targets.encode`, with group numbers that hold for this chunk alone."""
         if self.vocabulary is not None:
             return y, self.vocabulary, y < 0
-        return _targets.encode(pd.Series(y, labels), self.kind.replace("none", "groups"))
+        return targets.encode(pd.Series(y, labels), self.kind.replace("none", "groups"))
 
     def rows(
         self, X: Array, y: Array | None, labels: pd.Index

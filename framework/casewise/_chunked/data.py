@@ -12,10 +12,10 @@ import pandas as pd
 from dask.delayed import Delayed
 from numpy.typing import ArrayLike
 
+from casewise._base.errors import CasewiseError
 from casewise._chunked import chunks, tasks
-from casewise._data import Array, Block, Data, add, ones, read_only
-from casewise._errors import CasewiseError
-from casewise._rows import RowNames
+from casewise._contract.data import Array, Block, Data, add, ones, read_only
+from casewise._contract.row_labels import RowNames
 
 T = TypeVar("T")
 

@@ -8,8 +8,9 @@ import dask.array as da
 import pandas as pd
 import xarray as xr
 
-from casewise import _frames
-from casewise._reading.netcdf import _UNWRITTEN, feature_names, table_variables
+from casewise._inputs import frames
+from casewise._inputs.features import leave_out
+from casewise._inputs.reading.netcdf import _UNWRITTEN, feature_names, table_variables
 
 
 def as_table(dataset: xr.Dataset, y: Any, features: Any) -> tuple[xr.DataArray, Any]:
@@ -22,20 +23,20 @@ def as_table(dataset: xr.Dataset, y: Any, features: Any) -> tuple[xr.DataArray, 
         matrix = dataset[table.matrix].transpose(table.row, table.feature).data
         names = feature_names(dataset, table)
     known = pd.Index([*columns, *names])
-    target = _frames.position(known, y) if _frames.is_name(y) else None
+    target = frames.position(known, y) if frames.is_name(y) else None
     if target is not None:
         inside = target - len(columns)
         y = columns[known[target]] if matrix is None or inside < 0 else matrix[:, inside]
         y = unwritten_as_nan(y) if y.dtype.kind == "f" else y
-    chosen = _frames.choose(known, features, target)
+    chosen = frames.choose(known, features, target)
     text = [
         at for at in chosen if at < len(columns) and columns[known[at]].dtype.kind not in "biuf"
     ]
     if text:
-        _frames.leave_out(known[text], asked_for=features is not None)
+        leave_out(known[text], asked_for=features is not None)
     vectors = [at for at in chosen if at < len(columns) and at not in text]
     inner = [at for at in chosen if at >= len(columns)]
-    _frames.require_distinct(known[vectors + inner])
+    frames.require_distinct(known[vectors + inner])
     pieces = [columns[known[at]][:, None] for at in vectors]
     if matrix is not None and inner:
         whole = inner == list(range(len(columns), len(known)))

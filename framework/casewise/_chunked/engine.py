@@ -11,13 +11,13 @@ import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
 
+from casewise._base.errors import CasewiseError
 from casewise._chunked import chunks, tasks
 from casewise._chunked.data import ChunkedData
-from casewise._data import Array, Block
-from casewise._engine import FRAGILE, apply, formulas_of, probe, settle
-from casewise._errors import CasewiseError
-from casewise._protocols import Model, Variable
-from casewise._study import Study
+from casewise._contract.data import Array, Block
+from casewise._contract.protocols import Model, Variable
+from casewise._engine.evaluation import FRAGILE, apply, formulas_of, probe, settle
+from casewise._engine.study import Study
 
 
 def evaluate(study: Study, variables: Sequence[Variable]) -> dict[str, Any]:

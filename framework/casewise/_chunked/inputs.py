@@ -14,22 +14,23 @@ import xarray as xr
 import xxhash
 from dask.base import is_dask_collection
 
-from casewise import _frames, _targets
+from casewise._base.errors import CasewiseError
 from casewise._chunked import chunks, tasks
 from casewise._chunked.data import ChunkedData, Part
-from casewise._data import Array, Data
-from casewise._errors import CasewiseError
-from casewise._inputs import Table, finish_digest, report_missing, with_groups
-from casewise._rows import RowNames
+from casewise._contract.data import Array, Data
+from casewise._contract.row_labels import RowNames
+from casewise._inputs import frames, targets
+from casewise._inputs.features import describe
+from casewise._inputs.table import Table, finish_digest, report_missing, with_groups
 
 
 def prepare(kind: str, X: Any, y: Any, features: Any, missing: str) -> Table:
     """As for data in memory. `kind` is the model's kind of target."""
     array, rows, columns, labelled = _unpack(X)
-    column = _frames.position(columns, y) if _frames.is_name(y) else None
-    chosen = _frames.choose(columns, features, column)
-    _frames.require_distinct(columns[chosen])
-    layout = _frames.describe(columns[chosen], [array.dtype] * len(chosen), {})
+    column = frames.position(columns, y) if frames.is_name(y) else None
+    chosen = frames.choose(columns, features, column)
+    frames.require_distinct(columns[chosen])
+    layout = describe(columns[chosen], [array.dtype] * len(chosen), {})
     y = y if column is None else array[:, column]
     array = (array if chosen == list(range(len(columns))) else array[:, chosen]).rechunk({1: -1})
     target, kind, vocabulary = _target(y, kind, rows, labelled, array.chunks[0])
@@ -105,8 +106,8 @@ def _target(
             raise CasewiseError(f"X has {len(rows):,} rows, but y has shape {y.shape}.")
         numeric = "numbers" if y.dtype.kind in "iuf" else "groups"
         return y.rechunk((sizes,)), numeric if kind == "any" else kind, None
-    series = _targets.paired(y.compute() if is_dask_collection(y) else y, rows, labelled=labelled)
-    codes, groups, _ = _targets.encode(series, "groups" if kind == "none" else kind)
+    series = targets.paired(y.compute() if is_dask_collection(y) else y, rows, labelled=labelled)
+    codes, groups, _ = targets.encode(series, "groups" if kind == "none" else kind)
     if groups is not None:
         codes = codes.astype(np.min_scalar_type(-len(groups) - 1))
     kind = kind if kind == "none" else "numbers" if groups is None else "groups"
@@ -124,12 +125,12 @@ def _groups(surveys: Sequence[chunks.Survey]) -> tuple[Array, Array]:
     tally: Counter[Any] = Counter()
     for survey in surveys:
         tally.update(survey.counts)
-    seen = _frames.factorize(pd.Series(list(tally)))[1]
+    seen = frames.factorize(pd.Series(list(tally)))[1]
     return seen, np.array([tally[label] for label in seen.tolist()], dtype=np.intp)
 
 
 def _shown(reader: chunks.Reader, parts: Sequence[Part], seen: Array, gaps: bool) -> da.Array:
-    labels = _targets.shown(np.append(np.arange(len(seen)), np.full(int(gaps), -1)), seen)
+    labels = targets.shown(np.append(np.arange(len(seen)), np.full(int(gaps), -1)), seen)
     job = tasks.constant((reader, seen, labels))
     meta = np.empty(0, float if reader.kind == "numbers" else labels.dtype)
     return da.concatenate(

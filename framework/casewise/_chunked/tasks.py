@@ -12,7 +12,7 @@ from dask.base import compute
 from dask.callbacks import Callback
 from dask.delayed import Delayed, delayed
 
-from casewise._progress import bar
+from casewise._base.progress import bar
 
 _FAN_IN = 8
 

@@ -13,8 +13,8 @@ from typing import Any, NoReturn
 
 import click
 
+from casewise._base.errors import CasewiseError, CasewiseWarning, unknown
 from casewise._cli.terminal import notice
-from casewise._errors import CasewiseError, CasewiseWarning, unknown
 
 _COMMANDS = ("diagnose", "report", "demo", "plugins", "check")
 _MISTAKE, _INTERRUPTED = 2, 130

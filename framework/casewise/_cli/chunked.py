@@ -10,9 +10,9 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from casewise._errors import CasewiseError, require_dask
-from casewise._reading.columns import match_column
-from casewise._reading.netcdf import table_variables
+from casewise._base.errors import CasewiseError, require_dask
+from casewise._inputs.reading.columns import match_column
+from casewise._inputs.reading.netcdf import table_variables
 
 _PATIENCE = "10s"
 

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from casewise import _api
+from casewise._base.errors import CasewiseError, recorded, warn
 from casewise._cli import chunked, settings, summary
 from casewise._cli.outputs import Outputs, output_options
-from casewise._errors import CasewiseError, recorded, warn
-from casewise._protocols import Model, trait
-from casewise._provenance import with_warnings
-from casewise._reading import read_table
-from casewise._reading.columns import match_column
+from casewise._contract.protocols import Model, trait
+from casewise._inputs.reading import read_table
+from casewise._inputs.reading.columns import match_column
+from casewise._results.provenance import with_warnings
 
 
 @click.command()

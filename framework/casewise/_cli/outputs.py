@@ -11,12 +11,12 @@ from typing import Any, TypeVar
 import click
 import xarray as xr
 
-from casewise._atomic import writable
+from casewise._base.atomic import writable
+from casewise._base.errors import CasewiseError
 from casewise._cli.terminal import notice
-from casewise._csv import write_rows
-from casewise._errors import CasewiseError
-from casewise._report import report
-from casewise._storage import save
+from casewise._present.report import report
+from casewise._results.csv import write_rows
+from casewise._results.storage import save
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 _NETCDF = (".nc", ".nc4", ".cdf", ".netcdf", "")

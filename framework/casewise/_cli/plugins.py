@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import click
 
-from casewise import _plugins
+from casewise._base.errors import recorded, unknown
 from casewise._cli.terminal import say
-from casewise._errors import recorded, unknown
+from casewise._registry import listing
 
 
 @click.command()
@@ -23,7 +23,7 @@ def plugins(name: str | None) -> None:
     """
     # The listing itself says what failed.
     with recorded(show=False):
-        found = _plugins.plugins()
+        found = listing.plugins()
     if name is not None and name not in found:
         raise unknown("plugin", name, found)
     for line in repr(found if name is None else found[name]).splitlines():

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from casewise._cli.outputs import Outputs
-from casewise._storage import load
+from casewise._results.storage import load
 
 
 @click.command()

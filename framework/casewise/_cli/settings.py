@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from casewise._errors import CasewiseError
+from casewise._base.errors import CasewiseError
 
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
 # A comma starts the next option only where a name and an equals sign follow it.

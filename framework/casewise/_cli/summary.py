@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from casewise._base.errors import counted, listed
 from casewise._cli.terminal import WIDTH, say, tabulated
-from casewise._errors import counted, listed
-from casewise._ranking import ranked_by, top
-from casewise._result import ESSENTIAL
-from casewise._rows import RowNames
+from casewise._contract.row_labels import RowNames
+from casewise._contract.status import ESSENTIAL
+from casewise._results.ranking import ranked_by, top
 
 _MOST_ENTRIES = 12
 _MOST_MEMBERS = 50

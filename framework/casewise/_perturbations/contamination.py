@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from casewise._data import Array, Data
-from casewise._engine import over_rows
-from casewise._errors import CasewiseError, warn
-from casewise._measures import Distance, Measure
-from casewise._perturbations import limits
-from casewise._points import new_points
-from casewise._protocols import Perturbation, Variable
-from casewise._study import Study
+from casewise._base.errors import CasewiseError, warn
+from casewise._contract.data import Array, Data
+from casewise._contract.measures import Distance, Measure
+from casewise._contract.protocols import Perturbation, Variable
+from casewise._engine.evaluation import over_rows
+from casewise._engine.study import Study
+from casewise._inputs.points import new_points
+from casewise._perturbations import extrapolation
 
 # The steps are in rows of added weight, nε. A row that fails the tolerance tries the next.
 _STEPS = (2.0**-7, 2.0**-11, 2.0**-15, 2.0**-19)
@@ -87,13 +87,13 @@ def _by_refits(
         return {}
     where = points or study.data
 
-    def estimate(step: float, rows: Array) -> list[limits.Outcome]:
+    def estimate(step: float, rows: Array) -> list[extrapolation.Outcome]:
         work = functools.partial(_limits, measures, points, step)
         return study.map(work, rows.tolist(), "contamination")
 
     shapes = {measure: (where.n, *study.shape(measure)) for measure in measures}
     rounding = functools.partial(_rounding, study)
-    found = limits.refine("Contamination", shapes, _STEPS, estimate, rounding)
+    found = extrapolation.refine("Contamination", shapes, _STEPS, estimate, rounding)
     for measure, (_, rough) in found.items():
         if rough.size:
             warn(
@@ -106,20 +106,20 @@ def _by_refits(
 
 def _rounding(study: Study, measure: Measure) -> Array:
     """The error that rounding explains. An entry that is undefined already needs no warning."""
-    value, noise = study.value(measure), limits.ROUNDING * study.data.n / _STEPS[0]
-    size = noise if isinstance(measure, Distance) else limits.largest(value)
+    value, noise = study.value(measure), extrapolation.ROUNDING * study.data.n / _STEPS[0]
+    size = noise if isinstance(measure, Distance) else extrapolation.largest(value)
     return np.where(np.isfinite(value), noise * size, np.inf)
 
 
 def _limits(
     measures: Sequence[Measure], points: Data | None, step: float, study: Study, row: int
-) -> limits.Outcome:
-    data, sample, stencil = study.data, np.ones(study.data.n), limits.CENTRAL
+) -> extrapolation.Outcome:
+    data, sample, stencil = study.data, np.ones(study.data.n), extrapolation.CENTRAL
     if points is not None:
         joined = np.vstack([data.X, points.X[row]]), np.append(data.y, points.y[row])
         data, sample, row = data.replace(*joined), np.append(sample, 0.0), data.n
         # A point outside the sample has no weight to lose.
-        stencil = limits.FORWARD
+        stencil = extrapolation.FORWARD
     shrinking = sample * (data.y == data.y[row]) if study.grouped else sample
     size = shrinking.sum()
     direction = -shrinking / size

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from casewise._data import Array
-from casewise._measures import Distance, Measure
-from casewise._protocols import Perturbation, Variable
-from casewise._study import Study
+from casewise._contract.data import Array
+from casewise._contract.measures import Distance, Measure
+from casewise._contract.protocols import Perturbation, Variable
+from casewise._engine.study import Study
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from casewise._data import Array, Block
-from casewise._engine import evaluate
-from casewise._errors import CasewiseError
-from casewise._measures import Measure
+from casewise._base.errors import CasewiseError
+from casewise._contract.data import Array, Block
+from casewise._contract.measures import Measure
+from casewise._contract.protocols import Perturbation
+from casewise._engine.evaluation import evaluate
+from casewise._engine.study import Study
 from casewise._perturbations.contamination import Contamination
 from casewise._perturbations.deletion import Deletion
-from casewise._protocols import Perturbation
-from casewise._study import Study
 
 # From some rows' values and their targets, to the (rows, entries) that are wanted.
 Pick = Callable[[Array, Array], Array]

@@ -10,15 +10,15 @@ from typing import Literal
 
 import numpy as np
 
-from casewise._data import Array
-from casewise._errors import warn
-from casewise._limits import require_memory
-from casewise._measures import Measure, Statistic
-from casewise._options import require_choice, require_whole
+from casewise._base.errors import warn
+from casewise._base.options import require_choice, require_whole
+from casewise._base.resources import require_memory
+from casewise._contract.data import Array
+from casewise._contract.measures import Measure, Statistic
+from casewise._contract.protocols import Perturbation, Variable, trait
+from casewise._engine.study import Study, cannot_stream
 from casewise._perturbations.deletion import Deletion
 from casewise._perturbations.influences import Influences, first_order
-from casewise._protocols import Perturbation, Variable, trait
-from casewise._study import Study, cannot_stream
 
 # A Gram matrix's eigenvalues below this share of the largest are rounding error.
 _NEGLIGIBLE = 1e-12

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from casewise._data import Array, Data
-from casewise._errors import CasewiseError, listed, warn
-from casewise._measures import Distance, Measure
-from casewise._perturbations.limits import CENTRAL, GIVE_UP, ROUNDING, largest
-from casewise._protocols import Perturbation, Variable
-from casewise._study import Study
+from casewise._base.errors import CasewiseError, listed, warn
+from casewise._contract.data import Array, Data
+from casewise._contract.measures import Distance, Measure
+from casewise._contract.protocols import Perturbation, Variable
+from casewise._engine.study import Study
+from casewise._perturbations.extrapolation import CENTRAL, GIVE_UP, ROUNDING, largest
 
 _STEPS = (2.0**-8, 2.0**-12, 2.0**-16)
 _TOLERANCE = 1e-6

@@ -4,8 +4,8 @@ Importing this needs neither hypothesis nor pytest, so a plugin may use `Sample`
 checks, and `casewise.testing.strategies`, need casewise's extra ``testing``.
 """
 
+from casewise._contract.sample import Sample
 from casewise.testing._api import check, checks, parametrize_with_checks
 from casewise.testing._running import Check, Outcome
-from casewise.testing._samples import Sample
 
 __all__ = ["Check", "Outcome", "Sample", "check", "checks", "parametrize_with_checks"]

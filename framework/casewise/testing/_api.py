@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from casewise._errors import CasewiseError, unknown
-from casewise._measures import ClosedForm
-from casewise._options import require_whole
+from casewise._base.errors import CasewiseError, unknown
+from casewise._base.options import require_whole
+from casewise._contract.measures import ClosedForm
 from casewise.testing import _catalogue
 from casewise.testing._cases import Mismatch, shown
 from casewise.testing._catalogue import Rule

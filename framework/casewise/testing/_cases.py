@@ -11,12 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from casewise._api import diagnose
-from casewise._data import Data
-from casewise._errors import CasewiseError
-from casewise._inputs import prepare
-from casewise._measures import Measure
-from casewise._protocols import Model, Perturbation, trait
-from casewise._study import Study
+from casewise._base.errors import CasewiseError
+from casewise._contract.data import Data
+from casewise._contract.measures import Measure
+from casewise._contract.protocols import Model, Perturbation, trait
+from casewise._engine.study import Study
+from casewise._intake import prepare
 from casewise.testing._samples import Shape
 
 # Relative tolerances: for rounding, for a first derivative by differences, and for a second.

@@ -8,13 +8,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from casewise._measures import Distance, Measure, PerRow, Statistic
-from casewise._protocols import trait
-from casewise._registry import registry
+from casewise._contract.measures import Distance, Measure, PerRow, Statistic
+from casewise._contract.protocols import trait
+from casewise._contract.sample import Table
+from casewise._registry.discovery import registry
 from casewise.testing import _fit_checks, _influence_checks, _result_checks, _storage_check
 from casewise.testing._cases import Case
 from casewise.testing._remarks import needing_refits, untried_options
-from casewise.testing._samples import Table
 from casewise.testing._search import Property
 from casewise.testing._settings import Setting
 from casewise.testing._subjects import name_of

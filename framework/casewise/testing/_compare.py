@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from casewise._data import Array
-from casewise._errors import listed
-from casewise._measures import Measure
-from casewise._perturbations.limits import largest
+from casewise._base.errors import listed
+from casewise._contract.data import Array
+from casewise._contract.measures import Measure
+from casewise._perturbations.extrapolation import largest
 from casewise.testing._cases import CURVATURE, EXACT, ROUNDING, SLOPE, Case, Mismatch
 from casewise.testing._directions import is_direction, oriented
 from casewise.testing._hints import hint

@@ -8,14 +8,14 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
-from casewise import _request
-from casewise._errors import CasewiseError
-from casewise._measures import ClosedForm, Measure, PerRow
-from casewise._protocols import Model, Perturbation, trait
-from casewise._registry import registry
+from casewise._base.errors import CasewiseError
+from casewise._contract.measures import ClosedForm, Measure, PerRow
+from casewise._contract.protocols import Model, Perturbation, trait
+from casewise._contract.sample import Sample
+from casewise._engine import request
+from casewise._registry.discovery import registry
 from casewise.testing._cases import shown, takes
 from casewise.testing._moments import Moments
-from casewise.testing._samples import Sample
 from casewise.testing._settings import Setting
 from casewise.testing._subjects import Subject, name_of, owners_samples
 
@@ -197,7 +197,7 @@ def _bare(kind: str, name: str) -> Any:
     """A registered model or perturbation, made with no options."""
     registry().named(kind, name)
     try:
-        return _request.build(kind, name, {})
+        return request.build(kind, name, {})
     except CasewiseError as error:
         advice = "Hint: give its options in a Sample, from the hook casewise_samples."
         raise CasewiseError(f"{error}\n{advice}") from error
@@ -205,12 +205,12 @@ def _bare(kind: str, name: str) -> Any:
 
 def _resolved(sample: Sample) -> Sample:
     given = sample.model() if isinstance(sample.model, type) else sample.model
-    model = Moments() if given is None else _request.resolve_model(given)
+    model = Moments() if given is None else request.resolve_model(given)
     return dataclasses.replace(sample, model=model)
 
 
 def _measures(model: Model, given: Any) -> list[Measure]:
-    return _distinct(_request.MeasureChoice(model, given, ())._chosen) if given else []
+    return _distinct(request.MeasureChoice(model, given, ())._chosen) if given else []
 
 
 def _distinct(measures: Iterable[Measure]) -> list[Measure]:

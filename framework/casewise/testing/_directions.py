@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from casewise._data import Array
-from casewise._measures import Measure
-from casewise._perturbations.differences import by_refits
-from casewise._perturbations.directions import axes
+from casewise._contract.data import Array
+from casewise._contract.measures import Measure
+from casewise._perturbations.displacement.differences import by_refits
+from casewise._perturbations.displacement.directions import axes
 from casewise.testing._cases import CURVATURE, Case
 
 # Eigenvalues this close, as a share of the largest, are tied.

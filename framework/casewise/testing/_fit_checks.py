@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from casewise._data import Array, Data
-from casewise._errors import CasewiseError, listed
-from casewise._measures import Measure, PerRow
-from casewise._perturbations.limits import largest
-from casewise._study import Study
+from casewise._base.errors import CasewiseError, listed
+from casewise._contract.data import Array, Data
+from casewise._contract.measures import Measure, PerRow
+from casewise._engine.study import Study
+from casewise._perturbations.extrapolation import largest
 from casewise.testing._cases import ROUNDING, Case, Mismatch, Unusable
 from casewise.testing._compare import agree, floor_of, same_results
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from casewise._data import Array
+from casewise._contract.data import Array
 
 # A pattern is plain if it explains the values to this share of the largest.
 _PLAIN = 1e-4

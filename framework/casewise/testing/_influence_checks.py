@@ -11,16 +11,16 @@ from contextlib import suppress
 import numpy as np
 import xarray as xr
 
-from casewise._data import Array, ones
-from casewise._errors import CasewiseError, listed
-from casewise._measures import Distance, Measure
+from casewise._base.errors import CasewiseError, listed
+from casewise._contract.data import Array, ones
+from casewise._contract.measures import Distance, Measure
+from casewise._contract.protocols import Perturbation, trait
+from casewise._engine.study import Study
 from casewise._perturbations.contamination import Contamination
 from casewise._perturbations.deletion import _sample_influence
-from casewise._perturbations.directions import axes
-from casewise._perturbations.displacement import Displacement
-from casewise._perturbations.limits import largest
-from casewise._protocols import Perturbation, trait
-from casewise._study import Study
+from casewise._perturbations.displacement.directions import axes
+from casewise._perturbations.displacement.perturbation import Displacement
+from casewise._perturbations.extrapolation import largest
 from casewise.testing._cases import SLOPE, Case, Mismatch, Unusable
 from casewise.testing._compare import agree, floor_of, same_results
 from casewise.testing._directions import is_direction

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from casewise._data import Array, Data
-from casewise._measures import Distance, Statistic
-from casewise._protocols import Model
+from casewise._contract.data import Array, Data
+from casewise._contract.measures import Distance, Statistic
+from casewise._contract.protocols import Model
 
 
 @dataclass(frozen=True, eq=False)

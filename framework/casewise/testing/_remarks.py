@@ -6,8 +6,8 @@ import inspect
 from collections.abc import Sequence
 from typing import Any
 
-from casewise._errors import listed
-from casewise._registry import registry
+from casewise._base.errors import listed
+from casewise._registry.discovery import registry
 from casewise.testing._cases import takes
 from casewise.testing._settings import Setting
 from casewise.testing._subjects import name_of

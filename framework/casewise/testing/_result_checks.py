@@ -13,19 +13,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from casewise._engine import evaluate, formulas_of
-from casewise._errors import CasewiseError, listed
-from casewise._inputs import prepare
-from casewise._measures import Measure, PerRow
-from casewise._perturbations.case_weights import CaseWeights
+from casewise._base.errors import CasewiseError, listed
+from casewise._base.threads import block_rows, serial
+from casewise._contract.measures import Measure, PerRow
+from casewise._contract.protocols import Perturbation, Variable
+from casewise._engine.evaluation import evaluate, formulas_of
+from casewise._engine.plan import plan
+from casewise._engine.study import Study
+from casewise._intake import prepare
+from casewise._perturbations.case_weights.perturbation import CaseWeights
 from casewise._perturbations.contamination import Contamination
 from casewise._perturbations.deletion import Deletion
-from casewise._perturbations.displacement import Displacement
-from casewise._plan import plan
-from casewise._protocols import Perturbation, Variable
-from casewise._registry import registry
-from casewise._study import Study
-from casewise._threads import block_rows, serial
+from casewise._perturbations.displacement.perturbation import Displacement
+from casewise._registry.discovery import registry
 from casewise.testing._cases import Case, Mismatch, Unusable, takes
 from casewise.testing._compare import agree, floor_of, same_results
 from casewise.testing._fit_checks import labelled

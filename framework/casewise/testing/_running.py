@@ -13,8 +13,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from casewise._errors import CasewiseError, recorded
-from casewise._threads import single_blas_thread
+from casewise._base.errors import CasewiseError, recorded
+from casewise._base.threads import single_blas_thread
 from casewise.testing._search import explained
 
 EXAMPLES = 6

@@ -1,95 +1,19 @@
-"""What the checks are run on: a plugin's description of it, and the tables drawn to suit."""
+"""The tables that the checks are run on, drawn to suit a `Sample`."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, TypeAlias
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from casewise._data import Array
-from casewise._errors import CasewiseError
-from casewise._options import require_choice, require_number, require_whole
+from casewise._contract.data import Array
+from casewise._contract.sample import Sample, Table, counts
 
-Table: TypeAlias = tuple[pd.DataFrame, "pd.Series | None"]
-
-TARGETS = ("groups", "numbers", "none")
 # Few enough to print in full, and enough that two rows are seldom equal.
 _DECIMALS = 4
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """A model and a kind of data to check it on, where the kit's own choice will not do.
-
-    Attributes
-    ----------
-    model
-        Anything that `casewise.diagnose` takes. None is a model of the kit's own, with the
-        statistics ``mean`` and ``variance`` and the distance ``shift``.
-    measures, perturbations
-        As for `casewise.diagnose`, with any options. By default, all the plugin's measures
-        of the model, and the model's default perturbations. Rows are labelled from 1.
-    target
-        "groups", "numbers" or "none". By default, all that the model's `target` allows.
-    features, groups
-        A count, or several to choose from. Groups are labelled "a", "b" and so on.
-    rows
-        The least number of rows. By default, a few more than there are features in each group.
-    clusters
-        The rows gather round this many centres, well apart, which the target does not reveal.
-    adjust
-        ``adjust(X, y)`` returns the table to use in place of the one drawn: with positive
-        values, say. X is a DataFrame with columns x1, x2, …, and y a Series or None.
-    accuracy
-        For an iterative fit, the relative error that it leaves. No tolerance is tighter.
-    exempt
-        Checks that do not apply, by name, each with the reason.
-
-    Examples
-    --------
-    >>> import casewise as cw
-    >>> from casewise.testing import Sample
-    >>> Sample(cw.model("lda", components=1), features=(2, 3), groups=3).groups
-    (3,)
-    """
-
-    model: Any = None
-    _: KW_ONLY
-    measures: Any = None
-    perturbations: Any = None
-    target: str | None = None
-    features: int | Sequence[int] = (1, 2, 3, 4)
-    groups: int | Sequence[int] = (2, 3, 4)
-    rows: int | None = None
-    clusters: int = 1
-    adjust: Callable[[pd.DataFrame, Any], Table] | None = None
-    accuracy: float | None = None
-    exempt: Mapping[str, str] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        for name in ("features", "groups"):
-            object.__setattr__(self, name, counts(name, getattr(self, name)))
-        require_whole("clusters", self.clusters)
-        if self.rows is not None:
-            require_whole("rows", self.rows, 2)
-        if self.target is not None:
-            require_choice("target", self.target, TARGETS)
-        if self.accuracy is not None:
-            require_number("accuracy", self.accuracy, 0, 0.01)
-        if not isinstance(self.exempt, Mapping) or not all(self.exempt.values()):
-            raise CasewiseError("exempt must map the name of each check to the reason.")
-
-
-def counts(name: str, given: int | Iterable[int]) -> tuple[int, ...]:
-    """One count or several, in rising order."""
-    found = tuple(given) if isinstance(given, Iterable) else (given,)
-    for count in found or (None,):
-        require_whole(name, count)
-    return tuple(sorted(set(found)))
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from casewise._errors import listed
+from casewise._base.errors import listed
 from casewise.testing._cases import Case, Mismatch, Unusable, shown
 from casewise.testing._samples import Shape
 from casewise.testing._settings import Setting, objections

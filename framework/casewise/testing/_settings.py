@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from casewise import _request
-from casewise._errors import CasewiseError
-from casewise._measures import Distance, Measure, PerRow
-from casewise._protocols import Model, Perturbation, trait
+from casewise._base.errors import CasewiseError
+from casewise._contract.measures import Distance, Measure, PerRow
+from casewise._contract.protocols import Model, Perturbation, trait
+from casewise._contract.sample import TARGETS, Sample
+from casewise._engine import request
 from casewise.testing._cases import ROUNDING, Case
-from casewise.testing._samples import TARGETS, Sample, Shape, shapes, table
+from casewise.testing._samples import Shape, shapes, table
 
 # A model that refuses every small table is tried once more, with this many times the rows.
 _LARGER = 4
@@ -36,7 +37,7 @@ class Setting:
     @classmethod
     def of(cls, sample: Sample, measures: Sequence[Measure]) -> Setting:
         """The setting for a sample whose model and measures are already looked up."""
-        perturbations = _request.resolve_perturbations(sample.model, sample.perturbations)
+        perturbations = request.resolve_perturbations(sample.model, sample.perturbations)
         survey = Survey(sample, sample.model, tuple(measures))
         return cls(sample, sample.model, tuple(measures), tuple(perturbations), survey)
 

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from casewise._errors import listed
-from casewise._storage import load, save, schema
+from casewise._base.errors import listed
+from casewise._contract.sample import Table
+from casewise._results.storage import load, save, schema
 from casewise.testing._cases import Case, Mismatch
-from casewise.testing._samples import Table
 
 
 def netcdf(case: Case) -> None:

@@ -14,13 +14,13 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from casewise import _request
-from casewise._errors import CasewiseError, listed, recorded, unknown
-from casewise._measures import ClosedForm, Measure
-from casewise._protocols import Perturbation, trait
-from casewise._registry import Entry, registry
-from casewise._vetting import contributions, fits, keys, reason
-from casewise.testing._samples import Sample
+from casewise._base.errors import CasewiseError, listed, recorded, unknown
+from casewise._contract.measures import ClosedForm, Measure
+from casewise._contract.protocols import Perturbation, trait
+from casewise._contract.sample import Sample
+from casewise._engine import request
+from casewise._registry.discovery import Entry, registry
+from casewise._registry.validation import contributions, fits, keys, reason
 
 _KINDS = ("models", "perturbations", "measures", "closed_forms")
 
@@ -42,7 +42,7 @@ class Subject:
     def uses(self, sample: Sample) -> bool:
         """Whether a sample is of a model or perturbation that these parts concern."""
         if sample.model is None:
-            named = _request._several(sample.perturbations or ())
+            named = request._several(sample.perturbations or ())
             return bool({*map(name_of, named)} & {*map(name_of, self.perturbations)})
         models = [*map(name_of, self.models), *(form.model for form in self.closed_forms)]
         return name_of(sample.model) in models + [n for m in self.measures for n in m.models]
@@ -135,7 +135,7 @@ def _add(subject: Subject, item: Any) -> None:
         subject.perturbations.append(item)
     else:
         is_class = isinstance(item, type) and hasattr(item, "fit")
-        subject.models.append(item if is_class else _request.resolve_model(item))
+        subject.models.append(item if is_class else request.resolve_model(item))
 
 
 def _named(name: str) -> list[Subject]:

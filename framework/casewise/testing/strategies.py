@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
 
-from casewise._data import Array
-from casewise.testing._samples import Sample, Table, shapes, table
+from casewise._contract.data import Array
+from casewise._contract.sample import Sample, Table
+from casewise.testing._samples import shapes, table
 
 __all__ = ["labels", "relabelled", "tables", "weights"]
 

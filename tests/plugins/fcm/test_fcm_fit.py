@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from skfuzzy import cmeans, cmeans_predict
 
 import casewise as cw
-from casewise._threads import block_rows
+from casewise._base.threads import block_rows
 from casewise.protocol import Data, Layout
 from casewise_fcm import _solve
 from support import assert_close, groups_of

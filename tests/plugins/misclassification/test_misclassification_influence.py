@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import casewise as cw
-from casewise._threads import block_rows
+from casewise._base.threads import block_rows
 from casewise_misclassification import _probabilities
 from pictures import drawn, in_order, labels, points
 from support import assert_close, assert_same_numbers, groups_of

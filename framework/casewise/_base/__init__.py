@@ -1,0 +1,1 @@
+"""What every layer needs: errors, checks of options, limits, threads, progress and labels."""

@@ -1,0 +1,232 @@
+"""The data as models and formulas see it: plain arrays, whole or a block at a time."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from casewise._base.errors import CasewiseError
+from casewise._base.threads import in_order, spans
+from casewise._contract.row_labels import RowNames
+
+Array: TypeAlias = NDArray[Any]
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """What the columns and group numbers stand for. Small enough to keep in a fit.
+
+    Attributes
+    ----------
+    features
+        The columns' labels. An array's are 0 to p − 1.
+    groups
+        The sorted class labels, which `y` indexes; None unless the target is groups.
+    named
+        Whether the columns came with names.
+    levels
+        For a model that takes text: by column position, the labels that its numbers index.
+    dtypes
+        The type that each column came in.
+    resolution
+        The relative precision that each column came in: coarser for float32 than float64.
+    """
+
+    features: Array
+    groups: Array | None = None
+    named: bool = False
+    levels: Mapping[int, Array] = field(default_factory=dict)
+    dtypes: tuple[Any, ...] = ()
+    resolution: Array | float = float(np.finfo(float).eps)
+    # Set by whatever read the table, which knows its names, text and formula.
+    _reader: Callable[[Layout, Any], tuple[Array, pd.Index]] | None = field(
+        default=None, repr=False
+    )
+
+    def read(self, X: Any) -> Array:
+        """New rows as a finite float64 matrix, with named columns put in the fitted order."""
+        return self._labelled(X)[0]
+
+    def _labelled(self, X: Any) -> tuple[Array, pd.Index]:
+        """New rows, and their labels."""
+        if self._reader is not None:
+            return self._reader(self, X)
+        values = np.asarray(X, dtype=float).reshape(-1, len(self.features))
+        return values, pd.RangeIndex(len(values))
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Some rows of the data, or some points outside it. The arrays are read-only.
+
+    Attributes
+    ----------
+    X
+        The features, float64, (rows, features).
+    y
+        Group numbers from 0, or a numeric response. Zeros for a model without a target.
+    weights
+        The rows' weights: ones, unless `Data.reduce` was given others.
+    rows
+        The rows' positions in the data, for `Data.name`.
+    """
+
+    X: Array
+    y: Array
+    weights: Array
+    rows: Array
+    _shared: dict[tuple[Any, int], Any] = field(default_factory=dict, init=False, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.X)
+
+    def shared(self, function: Callable[[Any, Block], T], fit: Any) -> T:
+        """``function(fit, block)``, computed once for all the formulas that ask for it."""
+        key = (function, id(fit))
+        if key not in self._shared:
+            # The fit is kept, so that no other object can take its id.
+            self._shared[key] = (function(fit, self), fit)
+        return self._shared[key][0]
+
+
+def add(left: Any, right: Any) -> Any:
+    """The sum of two arrays, or of two tuples of arrays."""
+    if isinstance(left, tuple):
+        return tuple(a + b for a, b in zip(left, right, strict=True))
+    return left + right
+
+
+def read_only(array: Array) -> Array:
+    """A view that cannot change the caller's data."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def ones(n: int) -> Array:
+    """Unit weights that take no memory."""
+    return np.broadcast_to(1.0, (n,))
+
+
+class Data:
+    """The complete rows of the user's table.
+
+    Attributes
+    ----------
+    n, p
+        The numbers of rows and of features.
+    layout
+        The labels of the features and groups.
+    supervised
+        Whether there is a target.
+    lazy
+        Whether the rows are in Dask chunks. Then only `reduce` and `block` reach them.
+    """
+
+    lazy = False
+    # For one chunk of larger data: the position there of its first row.
+    _first = 0
+
+    def __init__(
+        self, X: Array, y: Array | None, layout: Layout, labels: pd.Index | None = None
+    ) -> None:
+        self.n, self.p = X.shape
+        self.layout = layout
+        self.supervised = y is not None
+        self._X = read_only(X)
+        self._y = np.broadcast_to(np.intp(0), (self.n,)) if y is None else read_only(y)
+        self._names = RowNames(pd.RangeIndex(self.n) if labels is None else labels)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Unpickled arrays are writable again.
+        self.__dict__.update(
+            {k: read_only(v) if isinstance(v, np.ndarray) else v for k, v in state.items()}
+        )
+
+    @property
+    def X(self) -> Array:
+        """The features, float64 and read-only, (n, p)."""
+        return self._X
+
+    @property
+    def y(self) -> Array:
+        """Group numbers from 0, or a numeric response. Zeros if there is no target."""
+        return self._y
+
+    @functools.cached_property
+    def counts(self) -> Array:
+        """The number of rows in each group; one entry, n, if there are no groups."""
+        if self.layout.groups is None:
+            return np.array([self.n])
+        return np.bincount(self.y, minlength=len(self.layout.groups))
+
+    def block(self, rows: slice | ArrayLike, weights: Array | None = None) -> Block:
+        """The rows at some positions. `weights`, if given, has one entry per row of the data."""
+        positions = np.arange(*rows.indices(self.n)) if isinstance(rows, slice) else np.array(rows)
+        index = rows if isinstance(rows, slice) else positions
+        chosen = ones(len(positions)) if weights is None else read_only(weights[index])
+        X, y = read_only(self._X[index]), read_only(self._y[index])
+        return Block(X, y, chosen, positions + self._first)
+
+    def reduce(
+        self,
+        function: Callable[[Block], T],
+        weights: Array | None = None,
+        merge: Callable[[T, T], T] = add,
+    ) -> T:
+        """Apply `function` to every block of rows, and merge the results two at a time.
+
+        The default merge adds arrays, or tuples of arrays. A block may lack a group. A fit
+        that reaches the rows through this alone runs on threads and on Dask unchanged.
+        """
+        parts = spans(self.n, self.p, least=2048)
+        results = in_order(lambda part: function(self.block(part, weights)), parts)
+        return functools.reduce(merge, results)
+
+    def name(self, rows: ArrayLike) -> str:
+        """The labels of the rows at these positions, as text for a message."""
+        return self._names.name(rows)
+
+    def locate(self, labels: Iterable[Any]) -> Array:
+        """The positions of rows, given the user's labels or those of the result."""
+        found, incomplete = self._locate(labels)
+        if incomplete:
+            raise CasewiseError(f"Row {incomplete} has missing values, so it is not in the fit.")
+        return found
+
+    def _locate(self, labels: Iterable[Any]) -> tuple[Array, str]:
+        """The positions of those that are complete, and the names of the others."""
+        among_all = self._names.find(labels)
+        found = self._in_use(among_all)
+        return found[found >= 0], self._names.name_among_all(among_all[found < 0])
+
+    def _in_use(self, among_all: Array) -> Array:
+        return self._names.in_use(among_all)
+
+    def _called(self, names: RowNames) -> Data:
+        self._names = names
+        return self
+
+    def replace(self, X: Array, y: Array | None = None) -> Data:
+        """Data of the same layout with other values. By default the target is kept."""
+        target = self.y if y is None else y
+        other = Data(X, target if self.supervised else None, self.layout)
+        return other._called(self._names) if len(X) == self.n else other
+
+    def take(self, rows: Array) -> Data:
+        """The data of some rows, chosen by position or by a mask."""
+        y = self.y[rows] if self.supervised else None
+        return Data(self.X[rows], y, self.layout)._called(self._names.take(rows))
+
+    def _deleting(self, rows: ArrayLike) -> tuple[Data, Array]:
+        """The data and weights that leave some rows out."""
+        weights = np.ones(self.n)
+        weights[np.asarray(rows, dtype=np.intp)] = 0.0
+        return self, weights

@@ -1,0 +1,99 @@
+"""Which variables a call yields, and whether they fit in memory."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from casewise._base.errors import CasewiseError, listed
+from casewise._base.resources import require_memory
+from casewise._contract.measures import Distance, Measure, PerRow, require_identifier
+from casewise._contract.protocols import Model, Perturbation, Variable, trait
+from casewise._engine.study import Study, cannot_stream
+from casewise._registry.discovery import registry
+
+_RESERVED = ("obs", "target", "label", "status", "influence", "flagged", "feature", "group")
+
+
+def plan(
+    study: Study, measures: list[Measure], pairs: list[tuple[Perturbation, list[Measure]]]
+) -> list[Variable]:
+    """The measures' own values, then each perturbation's answers."""
+    _require_distinct([*_RESERVED, *(measure.name for measure in measures)])
+    _require_room(study, measures, pairs)
+    variables = [_unperturbed(study, measure) for measure in measures]
+    for perturbation, accepted in pairs:
+        variables += perturbation.respond(study, accepted) if accepted else ()
+    dims = {dim for variable in variables for dim in variable.dims}
+    for name in (*dims, *(variable.name for variable in variables)):
+        require_identifier(name)
+    _require_distinct([*dims.union(_RESERVED), *(variable.name for variable in variables)])
+    return variables
+
+
+def require_streaming(
+    model: Model, pairs: list[tuple[Perturbation, list[Measure]]], method: str
+) -> None:
+    """Refuse, before any chunk is read, what has no closed form."""
+    name = trait(model, "name")
+    if method == "refit":
+        raise cannot_stream(name, "method='refit'")
+    lacking = {}
+    for perturbation, measures in pairs:
+        kind = trait(perturbation, "name", Perturbation)
+        accepted = filter(trait(perturbation, "accepts", Perturbation), measures)
+        lacking[kind] = [m for m in accepted if not registry().closed_form(model, name, kind, m)]
+    streaming = [kind for kind, measures in lacking.items() if not measures]
+    for kind, measures in lacking.items():
+        if measures:
+            remedy = f"perturbations={streaming}" if streaming else None
+            raise cannot_stream(name, f"{kind} of {listed(m.name for m in measures)}", remedy)
+
+
+def _require_distinct(names: list[str]) -> None:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise CasewiseError(
+            f"The result would have two things called {listed(repeated)}. Ask for each measure "
+            "and perturbation once, or give your own another name."
+        )
+
+
+def _require_room(
+    study: Study, measures: list[Measure], pairs: list[tuple[Perturbation, list[Measure]]]
+) -> None:
+    rows = 0 if study.data.lazy else study.data.n
+    sizes = {m.name: rows * math.prod(study.shape(m)) * isinstance(m, PerRow) for m in measures}
+    for perturbation, accepted in pairs:
+        for measure in accepted:
+            sizes[measure.name] += trait(perturbation, "footprint", Perturbation)(study, measure)
+    largest = max(sizes, key=sizes.__getitem__, default=None)
+    advice = f"Most of it is for {largest!r}: leave that measure out, or use fewer perturbations."
+    require_memory(sum(sizes.values()), "The result", advice)
+
+
+def _unperturbed(study: Study, measure: Measure) -> Variable:
+    attrs = measure.attrs(study.fit, **measure.options) if measure.attrs else {}
+    make = functools.partial(study.variable, measure, "", meaning="", attrs=attrs)
+    if isinstance(measure, Distance):
+        return make(np.float64(0), dims=(), method=None)
+    if not isinstance(measure, PerRow):
+        return make(study.value(measure), dims=(...,), method=None)
+    formula = functools.partial(measure.value, study.fit, **measure.options)
+    if measure.without is None:
+        return make(formula, method=None)
+    without = functools.partial(_without, measure)
+    if study.method == "refit":
+        study.require_refits(repr(measure.name))
+        return make(None, method="refit", without=without)
+    return make(formula, method="closed_form", without=without)
+
+
+def _without(measure: PerRow, study: Study, refit: Any, row: int) -> Any:
+    assert measure.without is not None
+    return np.asarray(
+        measure.without(study.fit, refit, study.data.block([row]), **measure.options)
+    )[0]

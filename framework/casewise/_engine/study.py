@@ -1,0 +1,243 @@
+"""A fitted model with its data: all that a perturbation works with."""
+
+from __future__ import annotations
+
+import copy
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import nullcontext
+from types import EllipsisType
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from casewise._base.errors import CasewiseError, recorded
+from casewise._base.threads import single_blas_thread
+from casewise._contract.data import Array, Block, Data, ones, read_only
+from casewise._contract.measures import ClosedForm, Distance, Measure, PerRow
+from casewise._contract.protocols import Model, Perturbation, Variable, trait
+from casewise._engine import refits
+from casewise._engine.evaluation import evaluate
+from casewise._registry.discovery import registry
+
+T = TypeVar("T")
+
+_NARROW = 512
+
+
+class Study:
+    """The unperturbed fit, and the means to refit it and to read measures off the refits.
+
+    Attributes
+    ----------
+    model, data, fit
+        The model, the complete rows, and the fit to them with unit weights.
+    method
+        "auto", "refit" or "closed_form", as the user asked.
+    grouped
+        Whether each group is a sample of its own.
+    """
+
+    def __init__(
+        self, model: Model, data: Data, method: str = "auto", executor: Executor | None = None
+    ) -> None:
+        self.model = model
+        self.data = data
+        self.method = method
+        self.grouped: bool = trait(model, "sampling") == "grouped"
+        # A fit by blocks has threads of its own, and only small products between its passes.
+        by_blocks = trait(model, "streams") and data.p <= _NARROW
+        with single_blas_thread() if by_blocks else nullcontext():
+            self.fit: Any = model.fit(data, ones(data.n), start=None)
+        self._executor = executor
+        self._start = self.fit
+        self._original = data
+        self._values: dict[Measure, Any] = {}
+        self._prepared: dict[tuple[Any, str], Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_executor": None, "_prepared": {}}
+
+    def refit(self, weights: Array, data: Data | None = None) -> Any:
+        """The fit to other weights, or other data. Raises `CasewiseError` if there is none."""
+        try:
+            with recorded(show=False):
+                return self.model.fit(data or self.data, read_only(weights), start=self._start)
+        except np.linalg.LinAlgError as error:
+            raise CasewiseError(f"The refit failed: {error}.") from error
+
+    def refit_without(self, rows: ArrayLike) -> Any:
+        """The fit without the rows at these positions."""
+        data, weights = self.data._deleting(rows)
+        return self.refit(weights, data)
+
+    def without(self, rows: ArrayLike) -> Study:
+        """A study of the other rows. Its measures still read the data of this one."""
+        rest = copy.copy(self)
+        rest.data = self.data.take(np.delete(np.arange(self.data.n), np.asarray(rows, np.intp)))
+        rest.fit = rest.refit(ones(rest.data.n))
+        rest._executor, rest._values = self._executor, {}
+        return rest
+
+    def value(self, measure: Measure, refit: Any = None) -> Array:
+        """A statistic of a refit, or its distance from `fit`. With no refit, of `fit` itself."""
+        if refit is None:
+            return np.asarray(self._unperturbed(measure), dtype=float)
+        value = np.asarray(self._read(measure, refit), dtype=float)
+        if value.shape != self.shape(measure):
+            raise CasewiseError(
+                f"The measure {measure.name!r} has shape {value.shape} in a refit, and "
+                f"{self.shape(measure)} in the first fit."
+            )
+        return value
+
+    def shape(self, measure: Measure) -> tuple[int, ...]:
+        """The shape of a measure's value; for a `PerRow`, that of one row's."""
+        return np.shape(self._unperturbed(measure))
+
+    def axes(self, measure: Measure) -> dict[str, Array]:
+        """The names of a measure's dimensions, in order, each with its labels."""
+        value, shape = self._unperturbed(measure), self.shape(measure)
+        layout = self.data.layout
+        known = {"feature": layout.features, "feature_2": layout.features, "group": layout.groups}
+        if not measure.dims:
+            return _own_axes(measure.name, value, known)
+        known |= measure.coords(self._start) if measure.coords else {}
+        axes = {
+            dim: np.arange(1, size + 1) if known.get(dim) is None else known[dim]
+            for dim, size in zip(measure.dims, shape, strict=False)
+        }
+        expected = tuple(len(labels) for labels in axes.values())  # type: ignore[arg-type]
+        if len(measure.dims) != len(shape) or expected != shape:
+            raise CasewiseError(
+                f"The measure {measure.name!r} has shape {shape}, which does not fit its dims "
+                f"{measure.dims}."
+            )
+        return axes  # type: ignore[return-value]
+
+    def sizes(self, y: Array) -> Array:
+        """For rows with these targets, the n of SIF and EIF: the sample's size, or the group's."""
+        return self.data.counts[y] if self.grouped else np.full(len(y), self.data.n)
+
+    def closed_form(self, perturbation: str, measure: Measure) -> tuple[ClosedForm, Any] | None:
+        """A closed form and its prepared state; None where `method` leaves it to refits."""
+        name = trait(self.model, "name")
+        form = None
+        if self.method != "refit":
+            form = registry().closed_form(self.model, name, perturbation, measure)
+        if form is None:
+            self.require_refits(f"{perturbation} of {measure.name!r}")
+            return None
+        if form.prepare is None:
+            return form, self.fit
+        key = (form.prepare, repr(sorted(measure.options.items())))
+        if key not in self._prepared:
+            self._prepared[key] = form.prepare(self.fit, self.data, **measure.options)
+        return form, self._prepared[key]
+
+    def formula(self, perturbation: str, measure: Measure) -> Callable[[Block], Any] | None:
+        """The closed form as a function of a block; None where it is left to refits."""
+        found = self.closed_form(perturbation, measure)
+        if found is None:
+            return None
+        return functools.partial(found[0].compute, found[1], **measure.options)
+
+    def require_refits(self, what: str) -> None:
+        """Stop, before any work, if `what` needs refits and they are ruled out."""
+        name = trait(self.model, "name")
+        if self.method == "closed_form":
+            raise CasewiseError(
+                f"The model {name!r} has no closed form for {what}. Use method='auto' to refit."
+            )
+        if self.data.lazy:
+            raise cannot_stream(name, what)
+
+    def map(
+        self, function: Callable[[Study, Any], T], items: Sequence[Any], description: str
+    ) -> list[T]:
+        """``function(study, item)`` for each item, on the user's executor, with a progress bar."""
+        return refits.run(function, self, items, self._executor, description)
+
+    def variable(
+        self,
+        measure: Measure,
+        suffix: str,
+        values: ArrayLike | Callable[[Block], ArrayLike] | None,
+        meaning: str,
+        *,
+        method: str | None,
+        dims: tuple[str | EllipsisType, ...] = ("obs", ...),
+        **more: Any,
+    ) -> Variable:
+        """The variable ``<measure>_<suffix>``. In `dims`, ``...`` stands for the measure's own.
+
+        `meaning` opens its long name, and `more` goes to `Variable`.
+        """
+        axes = self.axes(measure) if ... in dims else {}
+        return Variable(
+            f"{measure.name}_{suffix}" if suffix else measure.name,
+            tuple(name for dim in dims for name in (axes if dim is ... else (dim,))),
+            values,
+            f"{meaning} {measure.long_name}".strip(),
+            method=method,
+            coords={**axes, **more.pop("coords", {})},
+            **more,
+        )
+
+    def responses(self, perturbation: Perturbation, measure: Measure) -> dict[str, Array]:
+        """Another perturbation's variables for a measure, by name, computed now in memory."""
+        self.data.X  # noqa: B018  (data in chunks refuses here, before any work)
+        return evaluate(self, list(perturbation.respond(self, [measure])))[0]
+
+    def _read(self, measure: Measure, fit: Any) -> Any:
+        if isinstance(measure, Distance):
+            return measure.value(self.fit, fit, self._original, **measure.options)
+        return measure.value(fit, self._original, **measure.options)
+
+    def _unperturbed(self, measure: Measure) -> Any:
+        if measure not in self._values:
+            self._values[measure] = self._first_value(measure)
+        return self._values[measure]
+
+    def _first_value(self, measure: Measure) -> Any:
+        if isinstance(measure, Distance):
+            return 0.0
+        if isinstance(measure, PerRow):
+            with np.errstate(all="ignore"):
+                first = measure.value(self.fit, self.data.block(slice(0, 1)), **measure.options)
+            if np.shape(first)[:1] != (1,):
+                raise CasewiseError(f"The measure {measure.name!r} must give one value a row.")
+            return np.asarray(first)[0]
+        value = self._read(measure, self.fit)
+        if np.asarray(value).dtype.kind not in "biuf":
+            raise CasewiseError(
+                f"The measure {measure.name!r} must give real numbers, not {type(value).__name__}."
+            )
+        return value
+
+
+def cannot_stream(model: str, what: str, remedy: str | None = None) -> CasewiseError:
+    """The error for work on Dask chunks that has no closed form."""
+    return CasewiseError(
+        f"With the model {model!r}, {what} needs all rows at once, so it cannot stream over Dask "
+        f"chunks. Ask for {remedy or 'measures with a closed form'}, or load the data first."
+    )
+
+
+def _own_axes(name: str, value: Any, known: Mapping[str, Any]) -> dict[str, Array]:
+    """The axes of a measure that declares none: those of its labelled value, or positions."""
+    if isinstance(value, xr.DataArray):
+        bare = {dim: known.get(str(dim)) for dim in value.dims if dim not in value.coords}
+        return {
+            str(dim): np.asarray(value[dim] if bare.get(dim) is None else bare[dim])
+            for dim in value.dims
+        }
+    labels = value.axes if isinstance(value, pd.Series | pd.DataFrame) else None
+    return {
+        f"{name}_dim_{axis}": np.arange(size) if labels is None else labels[axis]
+        for axis, size in enumerate(np.shape(value))
+    }

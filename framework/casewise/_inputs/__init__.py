@@ -1,0 +1,1 @@
+"""From the user's table or file to checked `Data`."""

@@ -1,0 +1,1 @@
+"""Slopes and curvatures in the rows' weights."""

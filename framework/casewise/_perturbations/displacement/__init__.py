@@ -1,0 +1,1 @@
+"""The effect of moving rows a little."""

@@ -1,0 +1,1 @@
+"""The search for the few cases whose removal matters most."""

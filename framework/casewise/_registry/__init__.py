@@ -1,0 +1,1 @@
+"""Finding plugins, validating them, and looking up what they contribute."""

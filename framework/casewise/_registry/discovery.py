@@ -1,0 +1,252 @@
+"""Finding plugins, and looking up what they contribute."""
+
+from __future__ import annotations
+
+import functools
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from importlib import metadata
+from typing import Any
+
+from casewise._base.errors import CasewiseError, unknown, warn
+from casewise._contract.measures import ClosedForm, Measure
+from casewise._contract.protocols import trait
+from casewise._registry.validation import KINDS, contributions, fits, keys, new_manager, reason
+
+
+@dataclass(eq=False)
+class Entry:
+    """One plugin: what it contributes, or why it failed.
+
+    Attributes
+    ----------
+    error
+        Why it is left out. It then has no `parts`.
+    adapt_error
+        What its ``casewise_adapt`` first raised. The rest of the plugin stays.
+    """
+
+    name: str
+    distribution: str
+    version: str
+    parts: dict[str, list[Any]] = field(default_factory=dict)
+    error: str | None = None
+    plugin: object = None
+    adapts: bool = False
+    adapt_error: str | None = None
+
+    def __str__(self) -> str:
+        origin = f"{self.distribution} {self.version}".strip()
+        return f"{self.name!r} of {origin}" if origin else repr(self.name)
+
+
+class Registry:
+    """Every working plugin's contributions. A faulty plugin is left out whole."""
+
+    def __init__(self) -> None:
+        self.entries: list[Entry] = []
+        self.parts: dict[str, dict[Any, Any]] = {kind: {} for kind in KINDS}
+        self.manager = new_manager()
+        self.waiting: list[metadata.EntryPoint] = []
+
+    def add(self, entry: Entry, load: Callable[[], object]) -> None:
+        """Load one plugin. If it is faulty, warn and keep the reason in its entry."""
+        try:
+            self.admit(entry, load())
+        except (Exception, SystemExit) as error:
+            entry.error = reason(error)
+            self.entries.append(entry)
+            warn(f"The plugin {entry} is left out. {entry.error}")
+
+    def admit(self, entry: Entry, plugin: object, replacing: Entry | None = None) -> None:
+        """Take in all of a plugin, or raise and change nothing."""
+        if isinstance(plugin, type):
+            plugin = plugin()
+        parts, adapts = contributions(plugin)
+        if not adapts and not any(parts.values()):
+            raise CasewiseError(
+                "It contributes nothing. A plugin needs a function such as casewise_models, "
+                "marked @hookimpl, that returns a list of what it adds."
+            )
+        others = [e for e in self.entries if e.error is None and e is not replacing]
+        _require_free(entry.name, plugin, parts, others)
+        if replacing is not None:
+            self.remove(replacing)
+        self.manager.register(plugin, entry.name)
+        entry.plugin, entry.parts, entry.adapts = plugin, parts, adapts
+        self.entries.append(entry)
+        self._index()
+
+    def remove(self, entry: Entry) -> None:
+        """Forget a plugin and all that it contributes."""
+        self.entries.remove(entry)
+        if entry.error is None:
+            self.manager.unregister(name=entry.name)
+        self._index()
+
+    def _index(self) -> None:
+        self.parts = {
+            kind: {
+                key: part
+                for entry in self.entries
+                for part in entry.parts.get(kind, ())
+                for key in keys(part)
+            }
+            for kind in KINDS
+        }
+
+    def named(self, kind: str, name: str) -> Any:
+        """The model class, perturbation class or plot of this name."""
+        if isinstance(name, str) and name in self.parts[kind]:
+            return self.parts[kind][name]
+        error = unknown(kind.removesuffix("s"), name, self.parts[kind])
+        if failed := [str(entry) for entry in self.entries if entry.error]:
+            raise CasewiseError(
+                f"{error} The plugin {', '.join(failed)} is left out: `casewise plugins` says why."
+            )
+        raise error
+
+    def measures(self, model: str) -> dict[str, Measure]:
+        """The measures that can read a model, by name."""
+        known = self.parts["measures"]
+        return {name: known[owner, name] for owner, name in known if owner in (model, None)}
+
+    def closed_form(
+        self, model: object, name: str, perturbation: str, measure: Measure
+    ) -> ClosedForm | None:
+        """The closed form, unless a look-alike has borrowed the model's or the measure's name."""
+        if type(model) is not self.parts["models"].get(name):
+            return None
+        own = {item.name: item for item in trait(model, "measures") if isinstance(item, Measure)}
+        known = self.measures(name) | own
+        known = {other.name: other for m in known.values() for other in m.companions} | known
+        if measure.name not in known or known[measure.name].value != measure.value:
+            return None
+        return self.parts["closed_forms"].get((name, perturbation, measure.name))
+
+    def adapt(self, candidate: object) -> Any:
+        """A model that wraps another library's object, or None.
+
+        Every plugin is asked. One marked ``trylast`` yields to the others, and any other tie
+        gets a warning. A plugin's `CasewiseError` counts only if no plugin has a model.
+        """
+        offers, refusals = [], []
+        entries = {entry.name: entry for entry in self.entries if entry.adapts}
+        for hook in reversed(self.manager.hook.casewise_adapt.get_hookimpls()):
+            entry = entries[hook.plugin_name]
+            try:
+                if (model := _offer(entry, hook.function, candidate)) is not None:
+                    offers.append((model, entry, (hook.tryfirst, hook.trylast)))
+            except CasewiseError as refusal:
+                refusals.append(refusal)
+        if refusals and not offers:
+            raise refusals[0]
+        if len(offers) > 1 and offers[0][2] == offers[1][2]:
+            warn(
+                f"The plugins {offers[0][1]} and {offers[1][1]} both wrap a "
+                f"{type(candidate).__name__}. The first is used."
+            )
+        return offers[0][0] if offers else None
+
+    def load_waiting(self) -> None:
+        """Load the entry points, but for any whose own import is what called casewise."""
+        while ready := [p for p in self.waiting if not _is_being_imported(p)]:
+            point = ready[0]
+            # By identity, since two distributions may declare equal entry points.
+            self.waiting = [other for other in self.waiting if other is not point]
+            self.add(Entry(point.name, *_origin(point)), point.load)
+
+
+def _offer(entry: Entry, adapt: Callable[[object], Any], candidate: object) -> Any:
+    try:
+        model = adapt(candidate)
+        if model is not None and (isinstance(model, type) or not fits(model)):
+            raise TypeError(f"it must return a model or None, not {type(model).__name__}")
+    except CasewiseError:
+        raise
+    except Exception as error:
+        if entry.adapt_error is None:
+            entry.adapt_error = reason(error)
+            warn(f"casewise_adapt failed in the plugin {entry}. {entry.adapt_error}")
+        return None
+    return model
+
+
+def _claims(parts: dict[str, list[Any]]) -> Iterator[tuple[str, Any]]:
+    return ((kind, key) for kind in parts for part in parts[kind] for key in keys(part))
+
+
+def _collide(kind: str, key: Any, other: Any) -> bool:
+    if kind == "measures" and None in (key[0], other[0]):
+        return key[1] == other[1]
+    return key == other
+
+
+def _spoken(kind: str, key: Any) -> str:
+    if kind == "closed_forms":
+        return f"the closed form for {' × '.join(key)}"
+    if kind == "measures":
+        return f"the measure {key[1]!r} of {'any model' if key[0] is None else repr(key[0])}"
+    return f"the {kind.removesuffix('s')} {key!r}"
+
+
+def _require_free(
+    name: str, plugin: object, parts: dict[str, list[Any]], others: list[Entry]
+) -> None:
+    """No name may be taken twice, by one plugin or by two."""
+    for other in others:
+        if other.name == name or other.plugin is plugin:
+            same = "this name" if other.name == name else "the same hooks"
+            raise CasewiseError(f"The plugin {other} has {same} already.")
+    taken: list[tuple[str, Any, Entry | None]]
+    taken = [(*claim, other) for other in others for claim in _claims(other.parts)]
+    for kind, key in _claims(parts):
+        for owner in (o for k, held, o in taken if k == kind and _collide(kind, key, held)):
+            if owner is None:
+                raise CasewiseError(f"It contributes {_spoken(kind, key)} twice.")
+            raise CasewiseError(
+                f"It claims {_spoken(kind, key)}, which the plugin {owner} has already."
+            )
+        taken.append((kind, key, None))
+
+
+def _origin(point: metadata.EntryPoint) -> tuple[str, str]:
+    assert point.dist is not None
+    return _name_and_version(point.dist)
+
+
+# Every reading parses the whole metadata file, and one distribution may have many plugins.
+@functools.lru_cache(maxsize=64)
+def _name_and_version(distribution: metadata.Distribution) -> tuple[str, str]:
+    return distribution.name or "", distribution.version or ""
+
+
+def _is_being_imported(point: metadata.EntryPoint) -> bool:
+    module = sys.modules.get(point.value.partition(":")[0].strip())
+    return bool(getattr(getattr(module, "__spec__", None), "_initializing", False))
+
+
+def _turn(point: metadata.EntryPoint) -> tuple[bool, str, str]:
+    """An order that does not depend on the disk, in which casewise's own plugins win a clash."""
+    distribution = _origin(point)[0]
+    return distribution != "casewise", distribution, point.name
+
+
+lock = threading.RLock()
+_current: Registry | None = None
+
+
+def registry() -> Registry:
+    """The registry, filled on first use."""
+    global _current
+    with lock:
+        if _current is None:
+            # pluggy's own loader stops at the first broken plugin, and skips a repeated name
+            # in silence.
+            points = sorted(metadata.entry_points(group="casewise"), key=_turn)
+            _current = Registry()
+            _current.waiting = points
+        _current.load_waiting()
+        return _current

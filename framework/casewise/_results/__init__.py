@@ -1,0 +1,1 @@
+"""The result as a labelled Dataset: building it, ranking its rows, saving and loading it."""
