@@ -13,7 +13,8 @@ from casewise._base.errors import CasewiseError, listed, recorded, warn
 from casewise._base.options import require_choice
 from casewise._base.progress import showing
 from casewise._contract.measures import Distance, Measure
-from casewise._contract.protocols import Model, Perturbation, Variable, trait
+from casewise._contract.normalised import full_model, full_perturbation
+from casewise._contract.protocols import Model, Perturbation, Variable
 from casewise._contract.status import OK
 from casewise._engine import request
 from casewise._engine.evaluation import evaluate
@@ -86,10 +87,10 @@ def diagnose(
         raise CasewiseError(
             "executor must be a concurrent.futures.Executor. For Dask, use client.get_executor()."
         )
-    model = request.resolve_model(model)
-    chosen = request.resolve_perturbations(model, perturbations)
+    model = full_model(request.resolve_model(model))
+    chosen = [*map(full_perturbation, request.resolve_perturbations(model, perturbations))]
     choice = request.MeasureChoice(model, measures, chosen)
-    if is_lazy(X) and trait(model, "streams"):
+    if is_lazy(X) and model.streams:
         require_streaming(
             model, [(p, choice.meant_for(p, choice.certain())) for p in chosen], method
         )
@@ -136,7 +137,7 @@ def _report_gaps(variables: Sequence[Variable], values: Mapping[str, Any]) -> No
 
 
 def _with_headline(study: Study, result: xr.Dataset, measures: Sequence[Measure]) -> xr.Dataset:
-    headline = trait(study.model, "headline")(study.fit, result)
+    headline = study._model.headline(study.fit, result)
     if headline is None:
         headline = generic(result, [m.name for m in measures if isinstance(m, Distance)])
     return result if headline is None else add(result, headline)
@@ -159,7 +160,7 @@ def fit(
     >>> cw.fit("lda", wine, "cultivar").predict(wine.loc[[1, 178]]).tolist()
     [1, 3]
     """
-    model = request.resolve_model(model)
+    model = full_model(request.resolve_model(model))
     with recorded():
         return Study(model, prepare(model, X, y, features, missing).data).fit
 

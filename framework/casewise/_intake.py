@@ -8,24 +8,23 @@ import xarray as xr
 
 from casewise._base.errors import CasewiseError
 from casewise._base.options import require_choice
-from casewise._contract.protocols import Model, trait
+from casewise._contract.normalised import FullModel
 from casewise._inputs import frames, table
 from casewise._inputs.table import Table, is_lazy
 
 
-def prepare(model: Model, X: Any, y: Any, features: Any, missing: str) -> Table:
+def prepare(model: FullModel, X: Any, y: Any, features: Any, missing: str) -> Table:
     """The user's data, checked and converted: in memory, or left in its Dask chunks."""
     require_choice("missing", missing, ("drop", "raise"))
-    kind = trait(model, "target")
-    require_choice("A model's target", kind, ("groups", "numbers", "any", "none"))
+    kind = model.target
     if y is None and kind in ("groups", "numbers"):
         raise CasewiseError(
-            f"The model {trait(model, 'name')!r} needs a target: give each row's "
+            f"The model {model.name!r} needs a target: give each row's "
             f"{'group' if kind == 'groups' else 'response'} as y, or the name of its column."
         )
-    if is_lazy(X) and not trait(model, "streams"):
+    if is_lazy(X) and not model.streams:
         raise CasewiseError(
-            f"The model {trait(model, 'name')!r} needs all rows at once, so it cannot stream over "
+            f"The model {model.name!r} needs all rows at once, so it cannot stream over "
             "Dask chunks. Load the data first, with .compute()."
         )
     if is_lazy(X) and isinstance(X, xr.Dataset):

@@ -13,7 +13,7 @@ from casewise import _api
 from casewise._base.errors import CasewiseError, recorded, warn
 from casewise._cli import chunked, settings, summary
 from casewise._cli.outputs import Outputs, output_options
-from casewise._contract.protocols import Model, trait
+from casewise._contract.normalised import FullModel, full_model
 from casewise._inputs.reading import read_table
 from casewise._inputs.reading.columns import match_column
 from casewise._results.provenance import with_warnings
@@ -101,7 +101,7 @@ def diagnose(
           --perturbation variance_weights:modes=2
     """
     outputs = Outputs(output, page, file)
-    fitted = _api.model(model, **settings.options(assignments))
+    fitted = full_model(_api.model(model, **settings.options(assignments)))
     _require_target(fitted, target)
     asked = [_api.measure(name, **given) for name, given in map(settings.named, measures)]
     applied = [
@@ -114,7 +114,7 @@ def diagnose(
             if features is None and chunks is None:
                 _warn_of_counters(table, target)
         result = _api.diagnose(
-            fitted,
+            fitted.source,
             table,
             target,
             features=_features(features, table),
@@ -129,13 +129,13 @@ def diagnose(
         summary.show(result, top)
 
 
-def _require_target(model: Model, target: str | None) -> None:
-    if target is None and trait(model, "target") in ("groups", "numbers"):
-        raise CasewiseError(f"The model {trait(model, 'name')!r} needs --target COLUMN.")
+def _require_target(model: FullModel, target: str | None) -> None:
+    if target is None and model.target in ("groups", "numbers"):
+        raise CasewiseError(f"The model {model.name!r} needs --target COLUMN.")
 
 
-def _text_columns(model: Model, target: str | None) -> list[str]:
-    return [target] if target is not None and trait(model, "target") in ("groups", "none") else []
+def _text_columns(model: FullModel, target: str | None) -> list[str]:
+    return [target] if target is not None and model.target in ("groups", "none") else []
 
 
 def _table(

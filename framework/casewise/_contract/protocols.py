@@ -190,11 +190,3 @@ class Plot:
     title: str
     caption: str
     objection: Callable[[xr.Dataset], str | None]
-
-
-def trait(part: object, name: str, protocol: type = Model) -> Any:
-    """An optional member of a model or perturbation that need not inherit from its protocol."""
-    try:
-        return getattr(part, name)
-    except AttributeError:
-        return vars(protocol)[name].__get__(part)

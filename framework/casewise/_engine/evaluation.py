@@ -13,7 +13,7 @@ from casewise._base.errors import CasewiseError, warn
 from casewise._base.progress import bar
 from casewise._base.threads import in_order, spans
 from casewise._contract.data import Array, Block, Data
-from casewise._contract.protocols import Variable, trait
+from casewise._contract.protocols import Variable
 
 if TYPE_CHECKING:
     from casewise._engine.study import Study
@@ -62,7 +62,7 @@ def over_rows(formulas: Formulas, data: Data) -> dict[str, Array]:
 
 def formulas_of(study: Study, variables: Sequence[Variable]) -> dict[str, Callable[[Block], Any]]:
     """The variables' formulas, and the model's screen for fragile rows."""
-    screen = functools.partial(trait(study.model, "fragile"), study.fit)
+    screen = functools.partial(study._model.fragile, study.fit)
     return {FRAGILE: screen} | {v.name: v.values for v in variables if callable(v.values)}
 
 

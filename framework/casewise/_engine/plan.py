@@ -12,7 +12,8 @@ import numpy as np
 from casewise._base.errors import CasewiseError, listed
 from casewise._base.resources import require_memory
 from casewise._contract.measures import Distance, Measure, PerRow, require_identifier
-from casewise._contract.protocols import Model, Perturbation, Variable, trait
+from casewise._contract.normalised import FullModel, FullPerturbation
+from casewise._contract.protocols import Variable
 from casewise._engine.study import Study, cannot_stream
 from casewise._registry.discovery import registry
 
@@ -20,7 +21,7 @@ _RESERVED = ("obs", "target", "label", "status", "influence", "flagged", "featur
 
 
 def plan(
-    study: Study, measures: list[Measure], pairs: list[tuple[Perturbation, list[Measure]]]
+    study: Study, measures: list[Measure], pairs: list[tuple[FullPerturbation, list[Measure]]]
 ) -> list[Variable]:
     """The measures' own values, then each perturbation's answers."""
     _require_distinct([*_RESERVED, *(measure.name for measure in measures)])
@@ -36,17 +37,17 @@ def plan(
 
 
 def require_streaming(
-    model: Model, pairs: list[tuple[Perturbation, list[Measure]]], method: str
+    model: FullModel, pairs: list[tuple[FullPerturbation, list[Measure]]], method: str
 ) -> None:
     """Refuse, before any chunk is read, what has no closed form."""
-    name = trait(model, "name")
+    name = model.name
     if method == "refit":
         raise cannot_stream(name, "method='refit'")
     lacking = {}
     for perturbation, measures in pairs:
-        kind = trait(perturbation, "name", Perturbation)
-        accepted = filter(trait(perturbation, "accepts", Perturbation), measures)
-        lacking[kind] = [m for m in accepted if not registry().closed_form(model, name, kind, m)]
+        kind = perturbation.name
+        accepted = filter(perturbation.accepts, measures)
+        lacking[kind] = [m for m in accepted if not registry().closed_form(model, kind, m)]
     streaming = [kind for kind, measures in lacking.items() if not measures]
     for kind, measures in lacking.items():
         if measures:
@@ -63,13 +64,13 @@ def _require_distinct(names: list[str]) -> None:
 
 
 def _require_room(
-    study: Study, measures: list[Measure], pairs: list[tuple[Perturbation, list[Measure]]]
+    study: Study, measures: list[Measure], pairs: list[tuple[FullPerturbation, list[Measure]]]
 ) -> None:
     rows = 0 if study.data.lazy else study.data.n
     sizes = {m.name: rows * math.prod(study.shape(m)) * isinstance(m, PerRow) for m in measures}
     for perturbation, accepted in pairs:
         for measure in accepted:
-            sizes[measure.name] += trait(perturbation, "footprint", Perturbation)(study, measure)
+            sizes[measure.name] += perturbation.footprint(study, measure)
     largest = max(sizes, key=sizes.__getitem__, default=None)
     advice = f"Most of it is for {largest!r}: leave that measure out, or use fewer perturbations."
     require_memory(sum(sizes.values()), "The result", advice)

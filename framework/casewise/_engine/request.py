@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from casewise._base.errors import CasewiseError, listed, unknown
-from casewise._base.options import require_choice
 from casewise._contract.measures import Measure, PerRow, Statistic, require_function
-from casewise._contract.protocols import Model, Perturbation, trait
+from casewise._contract.normalised import FullModel, FullPerturbation, full_model
+from casewise._contract.protocols import Model, Perturbation
 from casewise._registry.discovery import registry
 from casewise._registry.validation import fits
 
@@ -66,13 +66,12 @@ def resolve_model(given: Any) -> Model:
             f"{listed(registry().parts['models'], 24)}, a scikit-learn estimator, or an object "
             "with a method fit(data, weights, *, start)."
         )
-    require_choice("A model's sampling", trait(model, "sampling"), ("pooled", "grouped"))
     return model
 
 
-def resolve_perturbations(model: Model, given: Any) -> list[Perturbation]:
+def resolve_perturbations(model: Model | FullModel, given: Any) -> list[Perturbation]:
     """The perturbations asked for, or the model's defaults."""
-    items = trait(model, "perturbations") if given is None else _several(given)
+    items = full_model(model).perturbations if given is None else _several(given)
     found = [build("perturbations", item, {}) if isinstance(item, str) else item for item in items]
     for item in found:
         if isinstance(item, type) or not callable(getattr(item, "respond", None)):
@@ -90,9 +89,11 @@ def _several(given: Any) -> list[Any]:
 class MeasureChoice:
     """The measures of one call. Names are checked before the fit, and objections after it."""
 
-    def __init__(self, model: Model, given: Any, perturbations: Iterable[Perturbation]) -> None:
-        self._model = trait(model, "name")
-        own = list(trait(model, "measures"))
+    def __init__(
+        self, model: FullModel, given: Any, perturbations: Iterable[FullPerturbation]
+    ) -> None:
+        self._model = model.name
+        own = list(model.measures)
         self._known = registry().measures(self._model)
         self._known |= {item.name: item for item in own if isinstance(item, Measure)}
         self._defaults = [measure for item in own for measure in self._resolve(item)]
@@ -100,7 +101,7 @@ class MeasureChoice:
         if self._asked:
             self._chosen = [m for item in _several(given) for m in self._resolve(item)]
         else:
-            wanted = {n for p in perturbations for n in trait(p, "measures", Perturbation)}
+            wanted = {n for p in perturbations for n in p.measures}
             joining = [m for m in self._known.values() if m.default or m.name in wanted]
             self._chosen = list({m.name: m for m in (*self._defaults, *joining)}.values())
         if not self._chosen:
@@ -123,9 +124,9 @@ class MeasureChoice:
                 named |= {other.name for other in others}
         return found
 
-    def meant_for(self, perturbation: Perturbation, measures: list[Measure]) -> list[Measure]:
+    def meant_for(self, perturbation: FullPerturbation, measures: list[Measure]) -> list[Measure]:
         """All the measures, unless the user named none and the perturbation has its own."""
-        own = () if self._asked else trait(perturbation, "measures", Perturbation)
+        own = () if self._asked else perturbation.measures
         return [measure for measure in measures if measure.name in own] or measures
 
     def certain(self) -> list[Measure]:
@@ -170,13 +171,15 @@ def _with(measure: Measure, options: Mapping[str, Any]) -> Measure:
     return dataclasses.replace(measure, options=changed) if options else measure
 
 
-def accepted(perturbation: Perturbation, measures: list[Measure], *, asked: bool) -> list[Measure]:
+def accepted(
+    perturbation: FullPerturbation, measures: list[Measure], *, asked: bool
+) -> list[Measure]:
     """The measures that a perturbation answers for. If the user asked for it, there must be one."""
-    found = list(filter(trait(perturbation, "accepts", Perturbation), measures))
+    found = list(filter(perturbation.accepts, measures))
     if asked and not found:
         per_row = all(isinstance(measure, PerRow) for measure in measures)
         raise CasewiseError(
-            f"The perturbation {trait(perturbation, 'name', Perturbation)!r} does not apply to "
+            f"The perturbation {perturbation.name!r} does not apply to "
             f"{listed(measure.name for measure in measures)}. "
             + ("Per-row measures are not perturbed: add" if per_row else "Add")
             + " a statistic of the fit to the measures."

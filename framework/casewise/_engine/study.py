@@ -19,7 +19,8 @@ from casewise._base.errors import CasewiseError, recorded
 from casewise._base.threads import single_blas_thread
 from casewise._contract.data import Array, Block, Data, ones, read_only
 from casewise._contract.measures import ClosedForm, Distance, Measure, PerRow
-from casewise._contract.protocols import Model, Perturbation, Variable, trait
+from casewise._contract.normalised import FullModel, full_model
+from casewise._contract.protocols import Model, Perturbation, Variable
 from casewise._engine import refits
 from casewise._engine.evaluation import evaluate
 from casewise._registry.discovery import registry
@@ -43,14 +44,19 @@ class Study:
     """
 
     def __init__(
-        self, model: Model, data: Data, method: str = "auto", executor: Executor | None = None
+        self,
+        model: Model | FullModel,
+        data: Data,
+        method: str = "auto",
+        executor: Executor | None = None,
     ) -> None:
-        self.model = model
+        self._model = model = full_model(model)
+        self.model: Model = model.source
         self.data = data
         self.method = method
-        self.grouped: bool = trait(model, "sampling") == "grouped"
+        self.grouped: bool = model.sampling == "grouped"
         # A fit by blocks has threads of its own, and only small products between its passes.
-        by_blocks = trait(model, "streams") and data.p <= _NARROW
+        by_blocks = model.streams and data.p <= _NARROW
         with single_blas_thread() if by_blocks else nullcontext():
             self.fit: Any = model.fit(data, ones(data.n), start=None)
         self._executor = executor
@@ -125,10 +131,9 @@ class Study:
 
     def closed_form(self, perturbation: str, measure: Measure) -> tuple[ClosedForm, Any] | None:
         """A closed form and its prepared state; None where `method` leaves it to refits."""
-        name = trait(self.model, "name")
         form = None
         if self.method != "refit":
-            form = registry().closed_form(self.model, name, perturbation, measure)
+            form = registry().closed_form(self._model, perturbation, measure)
         if form is None:
             self.require_refits(f"{perturbation} of {measure.name!r}")
             return None
@@ -148,7 +153,7 @@ class Study:
 
     def require_refits(self, what: str) -> None:
         """Stop, before any work, if `what` needs refits and they are ruled out."""
-        name = trait(self.model, "name")
+        name = self._model.name
         if self.method == "closed_form":
             raise CasewiseError(
                 f"The model {name!r} has no closed form for {what}. Use method='auto' to refit."

@@ -15,7 +15,7 @@ from casewise._base.errors import CasewiseError, listed, warn
 from casewise._base.labels import storable
 from casewise._base.threads import in_order
 from casewise._contract.data import Array, Data, Layout
-from casewise._contract.protocols import Model, trait
+from casewise._contract.normalised import FullModel
 from casewise._contract.row_labels import RowNames
 from casewise._inputs import frames, targets
 from casewise._inputs.features import matrix
@@ -43,7 +43,7 @@ def is_lazy(X: Any) -> bool:
     return hasattr(type(X), "__dask_graph__")
 
 
-def prepare(model: Model, X: Any, y: Any, features: Any, missing: str) -> Table:
+def prepare(model: FullModel, X: Any, y: Any, features: Any, missing: str) -> Table:
     """Check and convert data in memory, which is never changed."""
     frame, labelled = frames.as_frame(X)
     if len(frame) == 0:
@@ -51,15 +51,15 @@ def prepare(model: Model, X: Any, y: Any, features: Any, missing: str) -> Table:
     target, column = _target(frame, y, labelled)
     chosen = frames.choose(frame.columns, features, column)
     values, layout = matrix(
-        frame, chosen, asked_for=features is not None, takes_text=trait(model, "takes_text")
+        frame, chosen, asked_for=features is not None, takes_text=model.takes_text
     )
     absent, digest = _survey(values, frame.index, layout)
     names, coords = RowNames.of(frame.index)
     codes = groups = None
-    if target is not None and trait(model, "target") == "none":
+    if target is not None and model.target == "none":
         coords["target"] = targets.shown(*frames.factorize(target))
     elif target is not None:
-        codes, groups, unlabelled = targets.encode(target, trait(model, "target"))
+        codes, groups, unlabelled = targets.encode(target, model.target)
         coords["target"] = codes.copy() if groups is None else targets.shown(codes, groups)
         if unlabelled.all():
             raise CasewiseError("The target is empty in every row. Check that it is the right one.")

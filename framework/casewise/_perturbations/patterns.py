@@ -15,7 +15,7 @@ from casewise._base.options import require_choice, require_whole
 from casewise._base.resources import require_memory
 from casewise._contract.data import Array
 from casewise._contract.measures import Measure, Statistic
-from casewise._contract.protocols import Perturbation, Variable, trait
+from casewise._contract.protocols import Perturbation, Variable
 from casewise._engine.study import Study, cannot_stream
 from casewise._perturbations.deletion import Deletion
 from casewise._perturbations.influences import Influences, first_order
@@ -61,7 +61,7 @@ class Patterns(Perturbation):
 
     def footprint(self, study: Study, measure: Measure) -> float:
         if study.data.lazy:
-            raise cannot_stream(trait(study.model, "name"), "finding patterns")
+            raise cannot_stream(study._model.name, "finding patterns")
         rows, entries = study.data.n, _entries(study, measure)
         copies = 4 if self.metric == "jackknife" else 2
         if study.formula("contamination", measure) is None:

@@ -12,7 +12,7 @@ from typing import Any
 
 from casewise._base.errors import CasewiseError, unknown, warn
 from casewise._contract.measures import ClosedForm, Measure
-from casewise._contract.protocols import trait
+from casewise._contract.normalised import FullModel
 from casewise._registry.validation import KINDS, contributions, fits, keys, new_manager, reason
 
 
@@ -114,12 +114,13 @@ class Registry:
         return {name: known[owner, name] for owner, name in known if owner in (model, None)}
 
     def closed_form(
-        self, model: object, name: str, perturbation: str, measure: Measure
+        self, model: FullModel, perturbation: str, measure: Measure
     ) -> ClosedForm | None:
         """The closed form, unless a look-alike has borrowed the model's or the measure's name."""
-        if type(model) is not self.parts["models"].get(name):
+        name = model.name
+        if type(model.source) is not self.parts["models"].get(name):
             return None
-        own = {item.name: item for item in trait(model, "measures") if isinstance(item, Measure)}
+        own = {item.name: item for item in model.measures if isinstance(item, Measure)}
         known = self.measures(name) | own
         known = {other.name: other for m in known.values() for other in m.companions} | known
         if measure.name not in known or known[measure.name].value != measure.value:

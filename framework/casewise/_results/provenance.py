@@ -17,7 +17,7 @@ import xarray as xr
 
 from casewise._base.labels import storable
 from casewise._contract.measures import Measure
-from casewise._contract.protocols import Perturbation, trait
+from casewise._contract.normalised import FullPerturbation
 from casewise._engine.study import Study
 from casewise._inputs.table import Table
 from casewise._registry.discovery import registry
@@ -37,23 +37,21 @@ def stamp(
     study: Study,
     table: Table,
     measures: Sequence[Measure],
-    perturbations: Sequence[Perturbation],
+    perturbations: Sequence[FullPerturbation],
     notes: Sequence[str],
 ) -> dict[str, str | int]:
     """The result's global attributes: strings and numbers, with JSON for what has structure."""
-    model = study.model
+    model = study._model
     asked = [{"name": m.name, "kind": _kind(m), "options": m.options} for m in measures]
-    applied = [
-        {"name": trait(p, "name", Perturbation), "options": _options(p)} for p in perturbations
-    ]
+    applied = [{"name": p.name, "options": _options(p.source)} for p in perturbations]
     return {
         "casewise_format": FORMAT,
         "casewise_version": version(),
         "versions": _json(_versions()),
-        "model": trait(model, "name"),
-        "model_options": _json(_options(model)),
-        "model_summary": storable([trait(model, "describe")(study.fit)])[0],
-        "sampling": trait(model, "sampling"),
+        "model": model.name,
+        "model_options": _json(_options(model.source)),
+        "model_summary": storable([model.describe(study.fit)])[0],
+        "sampling": model.sampling,
         "measures": _json(asked),
         "perturbations": _json(applied),
         "rows_used": table.data.n,

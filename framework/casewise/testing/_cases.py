@@ -14,7 +14,8 @@ from casewise._api import diagnose
 from casewise._base.errors import CasewiseError
 from casewise._contract.data import Data
 from casewise._contract.measures import Measure
-from casewise._contract.protocols import Model, Perturbation, trait
+from casewise._contract.normalised import full_model, full_perturbation
+from casewise._contract.protocols import Model, Perturbation
 from casewise._engine.study import Study
 from casewise._intake import prepare
 from casewise.testing._samples import Shape
@@ -69,7 +70,7 @@ class Case:
 
     def data(self) -> Data:
         """The table as a model sees it."""
-        return prepare(self.model, self.X, self.y, None, "drop").data
+        return prepare(full_model(self.model), self.X, self.y, None, "drop").data
 
     @functools.cached_property
     def study(self) -> Study:
@@ -103,7 +104,7 @@ class Case:
 
 def takes(perturbation: Perturbation, measures: Any) -> list[Measure]:
     """The measures that a perturbation answers for."""
-    return list(filter(trait(perturbation, "accepts", Perturbation), measures))
+    return list(filter(full_perturbation(perturbation).accepts, measures))
 
 
 def shown(part: object) -> str:

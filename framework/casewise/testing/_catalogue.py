@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from casewise._contract.measures import Distance, Measure, PerRow, Statistic
-from casewise._contract.protocols import trait
+from casewise._contract.normalised import full_model
 from casewise._contract.sample import Table
 from casewise._registry.discovery import registry
 from casewise.testing import _fit_checks, _influence_checks, _result_checks, _storage_check
@@ -71,7 +71,7 @@ def _rough(setting: Setting) -> str | None:
 
 
 def _in_memory(setting: Setting) -> str | None:
-    if not trait(setting.model, "streams"):
+    if not full_model(setting.model).streams:
         return "the model does not set `streams`"
     return None if importlib.util.find_spec("dask") else "Dask is not installed"
 

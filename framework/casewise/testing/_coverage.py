@@ -10,7 +10,8 @@ from typing import Any
 
 from casewise._base.errors import CasewiseError
 from casewise._contract.measures import ClosedForm, Measure, PerRow
-from casewise._contract.protocols import Model, Perturbation, trait
+from casewise._contract.normalised import full_model
+from casewise._contract.protocols import Model, Perturbation
 from casewise._contract.sample import Sample
 from casewise._engine import request
 from casewise._registry.discovery import registry
@@ -166,7 +167,7 @@ class Coverage:
         """The measures of a model that are the subject's to answer for."""
         subject, name = self._subject, name_of(model)
         found = [m for m in subject.measures if name in m.models or not m.models]
-        defaults = trait(model, "measures")
+        defaults = full_model(model).measures
         found = found if self.is_foreign(name) else [*_measures(model, defaults), *found]
         present = {other.name: other for m in found for other in (*m.companions, m)}
         for form in (form for form in subject.closed_forms if form.model == name):
@@ -189,7 +190,7 @@ def _serving(setting: Setting) -> list[ClosedForm]:
         form
         for form in forms
         for measure in setting.measures
-        if known.closed_form(setting.model, setting.name, form.perturbation, measure) is form
+        if known.closed_form(full_model(setting.model), form.perturbation, measure) is form
     ]
 
 
@@ -210,7 +211,7 @@ def _resolved(sample: Sample) -> Sample:
 
 
 def _measures(model: Model, given: Any) -> list[Measure]:
-    return _distinct(request.MeasureChoice(model, given, ())._chosen) if given else []
+    return _distinct(request.MeasureChoice(full_model(model), given, ())._chosen) if given else []
 
 
 def _distinct(measures: Iterable[Measure]) -> list[Measure]:

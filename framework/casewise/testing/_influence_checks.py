@@ -14,7 +14,8 @@ import xarray as xr
 from casewise._base.errors import CasewiseError, listed
 from casewise._contract.data import Array, ones
 from casewise._contract.measures import Distance, Measure
-from casewise._contract.protocols import Perturbation, trait
+from casewise._contract.normalised import full_model
+from casewise._contract.protocols import Perturbation
 from casewise._engine.study import Study
 from casewise._perturbations.contamination import Contamination
 from casewise._perturbations.deletion import _sample_influence
@@ -204,7 +205,7 @@ def additivity(case: Case) -> None:
     """A statistic's EIFs sum to zero, and that of a mixture of rows is the mixture of theirs."""
     study, rng = case.study, case.rng()
     result = case.reference(perturbations=[Contamination()])
-    grouped = trait(case.model, "sampling") == "grouped"
+    grouped = full_model(case.model).sampling == "grouped"
     part = study.data.y if grouped else np.zeros(study.data.n, dtype=int)
     rows = rng.permutation(np.flatnonzero(part == rng.choice(part)))[:_ROWS]
     shares = rng.dirichlet(np.full(len(rows), 4.0))

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from casewise._base.errors import listed
+from casewise._contract.normalised import full_model
 from casewise._registry.discovery import registry
 from casewise.testing._cases import takes
 from casewise.testing._settings import Setting
@@ -49,6 +50,6 @@ def needing_refits(settings: Sequence[Setting]) -> str | None:
         for setting in settings
         for perturbation in setting.perturbations
         for measure in takes(perturbation, setting.measures)
-        if not registry().closed_form(setting.model, setting.name, name_of(perturbation), measure)
+        if not registry().closed_form(full_model(setting.model), name_of(perturbation), measure)
     }
     return f"with no closed form, these do not stream: {', '.join(lacking)}" if lacking else None

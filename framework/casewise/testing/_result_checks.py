@@ -16,6 +16,7 @@ import xarray as xr
 from casewise._base.errors import CasewiseError, listed
 from casewise._base.threads import block_rows, serial
 from casewise._contract.measures import Measure, PerRow
+from casewise._contract.normalised import full_model, full_perturbation
 from casewise._contract.protocols import Perturbation, Variable
 from casewise._engine.evaluation import evaluate, formulas_of
 from casewise._engine.plan import plan
@@ -100,7 +101,7 @@ def streaming(case: Case) -> None:
             same_results("On Dask chunks", expected, actual, case, advice=advice)
     with dask.config.set(scheduler="synchronous"):
         _deletes_on_chunks(
-            case, Study(case.model, prepare(case.model, chunked, y, None, "drop").data)
+            case, Study(case.model, prepare(full_model(case.model), chunked, y, None, "drop").data)
         )
 
 
@@ -122,7 +123,7 @@ def _deletes_on_chunks(case: Case, lazy: Study) -> None:
 
 
 def _planned(case: Case, study: Study) -> list[Variable]:
-    pairs = [(p, takes(p, case.measures)) for p in case.perturbations]
+    pairs = [(full_perturbation(p), takes(p, case.measures)) for p in case.perturbations]
     return plan(study, list(case.measures), pairs)
 
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from casewise._base.errors import CasewiseError
 from casewise._contract.measures import Distance, Measure, PerRow
-from casewise._contract.protocols import Model, Perturbation, trait
+from casewise._contract.normalised import full_model
+from casewise._contract.protocols import Model, Perturbation
 from casewise._contract.sample import TARGETS, Sample
 from casewise._engine import request
 from casewise.testing._cases import ROUNDING, Case
@@ -44,7 +45,7 @@ class Setting:
     @property
     def name(self) -> str:
         """The model's name."""
-        return trait(self.model, "name")
+        return full_model(self.model).name
 
     def case(self, shape: Shape, more_rows: int, seed: int) -> Case:
         """One example."""
@@ -81,7 +82,7 @@ class Survey:
 
     def candidates(self) -> list[Shape]:
         """Every shape that the sample and the model's target allow."""
-        target = self.sample.target or trait(self.model, "target")
+        target = self.sample.target or full_model(self.model).target
         return shapes(self.sample, TARGETS if target == "any" else [target])
 
     @functools.cached_property

@@ -16,7 +16,7 @@ from typing import Any
 
 from casewise._base.errors import CasewiseError, listed, recorded, unknown
 from casewise._contract.measures import ClosedForm, Measure
-from casewise._contract.protocols import Perturbation, trait
+from casewise._contract.normalised import full_perturbation
 from casewise._contract.sample import Sample
 from casewise._engine import request
 from casewise._registry.discovery import Entry, registry
@@ -82,7 +82,7 @@ def name_of(part: Any) -> str:
     if isinstance(part, type):
         name = getattr(part, "name", None)
         return name if isinstance(name, str) else part.__name__.lower()
-    return trait(part, "name", Perturbation)
+    return full_perturbation(part).name
 
 
 def subjects(given: Iterable[Any]) -> list[Subject]:
