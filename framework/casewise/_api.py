@@ -6,33 +6,36 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, Literal
 
-import numpy as np
 import xarray as xr
 
-from casewise._base.errors import CasewiseError, listed, recorded, warn
+from casewise._base.errors import CasewiseError, recorded
 from casewise._base.options import require_choice
 from casewise._base.progress import showing
-from casewise._contract.measures import Distance, Measure
 from casewise._contract.normalised import full_model, full_perturbation
 from casewise._contract.protocols import Model, Perturbation, Variable
 from casewise._contract.status import OK
-from casewise._engine import request
+from casewise._engine import gaps, request
 from casewise._engine.evaluation import evaluate
 from casewise._engine.plan import plan, require_streaming
 from casewise._engine.study import Study
+from casewise._inputs.description import Description, complete
 from casewise._inputs.table import Table, is_lazy
-from casewise._intake import prepare
+from casewise._intake import prepare, require_streamable
 from casewise._results import assembly
 from casewise._results.provenance import stamp
-from casewise._verdict.headline import add, generic
+from casewise._verdict.judging import judge
 
 
 def diagnose(
     model: Any,
-    X: Any,
+    X: Any = None,
     y: Any = None,
     *,
     features: Iterable[Hashable] | None = None,
+    formula: str | None = None,
+    weights: Any = None,
+    unit: Any = None,
+    roles: Mapping[str, Any] | None = None,
     measures: Iterable[Any] | Mapping[str, Any] | None = None,
     perturbations: Iterable[str | Perturbation] | None = None,
     method: Literal["auto", "refit", "closed_form"] = "auto",
@@ -46,14 +49,27 @@ def diagnose(
     ----------
     model
         A registered name, ``casewise.model(name, **options)``, any object that meets the
-        Model protocol, or a scikit-learn estimator.
+        Model protocol, a scikit-learn estimator, or a fitted statsmodels result.
     X
         An array, DataFrame or DataArray, of NumPy or Dask. Rows keep their labels; an
-        array's are 0 to n − 1.
+        array's are 0 to n − 1. Leave it out for a model that brings its data.
     y
-        The targets, or the name of the column that holds them.
+        The targets, or the name of the column that holds them. A model such as ``cca`` takes
+        several columns, or a list of their names.
     features
-        The columns to use. By default, all numeric ones but the target.
+        The columns to use. By default, all numeric ones that have no other use.
+    formula
+        In place of `y` and `features`, such as ``"prestige ~ income + C(type)"``. The terms
+        are built once, by formulaic, and only the columns in it can make a row incomplete.
+    weights
+        Each row's own weight, or the name of their column. A case is the row with all of its
+        weight, and n still counts rows.
+    unit
+        Each row's site, firm or subject, or the name of their column. The cases are then the
+        units: the result has one entry for each, and n counts them.
+    roles
+        Columns that the model reads for an end of their own, by name or as values, such as
+        ``{"offset": "log_exposure"}``.
     measures
         Names, ``casewise.measure(name, **options)`` or Measure objects; or a mapping from a
         name to a function of the fit. By default, the model's own.
@@ -89,13 +105,14 @@ def diagnose(
         )
     model = full_model(request.resolve_model(model))
     chosen = [*map(full_perturbation, request.resolve_perturbations(model, perturbations))]
-    choice = request.MeasureChoice(model, measures, chosen)
-    if is_lazy(X) and model.streams:
-        require_streaming(
-            model, [(p, choice.meant_for(p, choice.certain())) for p in chosen], method
-        )
+    choice = request.MeasureChoice(model, measures, chosen, units=unit is not None)
+    X, given = complete(model, X, Description(y, features, weights, unit, roles, formula, missing))
+    if is_lazy(X):
+        require_streamable(model, given)
+        certain = [(p, choice.meant_for(p, choice.certain())) for p in chosen]
+        require_streaming(model, certain, method, weighted=given.weights is not None)
     with recorded() as notes, showing(progress):
-        table = prepare(model, X, y, features, missing)
+        table = prepare(model, X, given)
         notes_on_input = len(notes)
         study = Study(model, table.data, method, executor)
         wanted = choice.measures(study.fit)
@@ -104,11 +121,10 @@ def diagnose(
         variables = plan(study, wanted, pairs)
         values = _values(study, table, variables)
         if len(notes) == notes_on_input:
-            _report_gaps(variables, values)
+            gaps.report_gaps(variables, values, values["status"] == OK)
         result = assembly.assemble(table, variables, values)
-        if choice.has_defaults(study.fit):
-            result = _with_headline(study, result, wanted)
-        result.attrs = stamp(study, table, wanted, [p for p, used in pairs if used], notes)
+        result = judge(study, table, result, wanted, pairs, defaults=choice.has_defaults(study.fit))
+        result.attrs |= stamp(study, table, wanted, [p for p, used in pairs if used], notes)
     return result
 
 
@@ -117,41 +133,24 @@ def _values(study: Study, table: Table, variables: Sequence[Variable]) -> dict[s
         from casewise._chunked import engine
 
         return engine.evaluate(study, variables)
-    return assembly.among_all_rows(table, variables, *evaluate(study, variables))
-
-
-def _report_gaps(variables: Sequence[Variable], values: Mapping[str, Any]) -> None:
-    """No NaN is silent: speak for a model or formula that gave one without a word."""
-    gaps = []
-    for variable in variables:
-        array = values[variable.name]
-        if (
-            isinstance(array, np.ndarray)
-            and array.dtype.kind == "f"
-            and np.isnan(array.min(initial=0))
-        ):
-            used = array[values["status"] == OK] if "obs" in variable.dims else array
-            gaps += [variable.name] * bool(np.isnan(used).any())
-    if gaps:
-        warn(f"Some values of {listed(gaps)} are undefined for this fit, and are NaN.")
-
-
-def _with_headline(study: Study, result: xr.Dataset, measures: Sequence[Measure]) -> xr.Dataset:
-    headline = study._model.headline(study.fit, result)
-    if headline is None:
-        headline = generic(result, [m.name for m in measures if isinstance(m, Distance)])
-    return result if headline is None else add(result, headline)
+    values, essential = evaluate(study, variables)
+    if study.data is not study.data._of_rows:
+        gaps.report_lost(study.data, variables, values, essential)
+    return assembly.among_all_rows(table, variables, values, essential)
 
 
 def fit(
     model: Any,
-    X: Any,
+    X: Any = None,
     y: Any = None,
     *,
     features: Iterable[Hashable] | None = None,
+    formula: str | None = None,
+    weights: Any = None,
+    roles: Mapping[str, Any] | None = None,
     missing: Literal["drop", "raise"] = "drop",
 ) -> Any:
-    """Fit a model, with the arguments of `diagnose`, and return its fit.
+    """Fit a model, with the arguments of `diagnose` that describe the rows, and return its fit.
 
     Examples
     --------
@@ -161,8 +160,9 @@ def fit(
     [1, 3]
     """
     model = full_model(request.resolve_model(model))
+    X, given = complete(model, X, Description(y, features, weights, None, roles, formula, missing))
     with recorded():
-        return Study(model, prepare(model, X, y, features, missing).data).fit
+        return Study(model, prepare(model, X, given).data).fit
 
 
 def model(name: str, /, **options: Any) -> Model:

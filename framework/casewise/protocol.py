@@ -7,6 +7,7 @@ from casewise._contract.data import Array, Block, Data, Layout
 from casewise._contract.hooks import PROTOCOL_VERSION, hookimpl
 from casewise._contract.measures import ClosedForm, Distance, Measure, PerRow, Statistic
 from casewise._contract.protocols import Headline, Model, Perturbation, Plot, Variable
+from casewise._contract.roles import Role
 from casewise._engine.study import Study
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "PerRow",
     "Perturbation",
     "Plot",
+    "Role",
     "Statistic",
     "Study",
     "Variable",

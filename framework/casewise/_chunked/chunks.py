@@ -14,11 +14,12 @@ from casewise._base.progress import showing
 from casewise._base.threads import serial
 from casewise._contract.data import Array, Block, Data, Layout
 from casewise._engine.evaluation import Formulas, over_rows
-from casewise._inputs import targets
+from casewise._inputs import side_columns, targets
 from casewise._inputs.table import incomplete
 from casewise._results.assembly import spread, status_of
 
 HEAD_ROWS = 16
+OUTCOME = "y"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +27,15 @@ class Reader:
     """Turns a chunk of the user's X and y into complete rows.
 
     `kind` is "groups", "numbers" or "none". Where y was in memory, its chunks hold numbers
-    that index `vocabulary`, which keeps the task graph small.
+    that index `vocabulary`, which keeps the task graph small. A chunk of X ends with a column
+    for each of `sides`: the keys of the weights and roles, and `OUTCOME` for each column of a
+    target that has several.
     """
 
     layout: Layout
     kind: str
     vocabulary: Array | None = None
+    sides: tuple[str, ...] = ()
 
     def target(self, y: Array, labels: pd.Index) -> tuple[Array, Array | None, Array]:
         """As `targets.encode`, with group numbers that hold for this chunk alone."""
@@ -44,7 +48,11 @@ class Reader:
     ) -> tuple[Array, Array | None, Array | None, Array]:
         """The complete rows' features and targets, the chunk's groups, and which are complete."""
         X = np.ma.filled(X.astype(float, copy=False), np.nan)
-        absent = incomplete(X, labels, self.layout)
+        p = len(self.layout.features)
+        absent = incomplete(X[:, :p], labels, self.layout)
+        for key, column in zip(self.sides, X.T[p:], strict=True):
+            side_columns.require_sound(key, column, labels)
+            absent |= np.isnan(column)
         codes = groups = None
         if y is not None and self.kind != "none":
             codes, groups, unlabelled = self.target(y, labels)
@@ -53,12 +61,27 @@ class Reader:
             X, codes = X[~absent], None if codes is None else codes[~absent]
         return X, codes, groups, ~absent
 
-    def data(self, X: Array, y: Array | None, place: Place) -> tuple[Data, Array]:
-        """The complete rows as `Data`, and which rows they are."""
+    def numbered(
+        self, X: Array, y: Array | None, place: Place
+    ) -> tuple[Array, Array | None, Array]:
+        """The complete rows, their targets as the whole data numbers them, and which they are."""
         X, codes, groups, present = self.rows(X, y, place.rows)
         if codes is not None and groups is not None:
             codes = renumber(codes, groups, self.layout.groups)
-        data = Data(X, codes, self.layout)
+        return X, codes, present
+
+    def assemble(self, X: Array, y: Array | None) -> Data:
+        """Complete rows as `Data`, with the columns after the features put to their use."""
+        p = len(self.layout.features)
+        if OUTCOME in self.sides:
+            y = X[:, p:][:, np.array(self.sides) == OUTCOME]
+        more = side_columns.for_data(dict(zip(self.sides, X.T[p:], strict=True)), self.layout.roles)
+        return Data(X[:, :p], y, self.layout, **more)
+
+    def data(self, X: Array, y: Array | None, place: Place) -> tuple[Data, Array]:
+        """The complete rows as `Data`, and which rows they are."""
+        X, codes, present = self.numbered(X, y, place)
+        data = self.assemble(X, codes)
         data._first = place.first
         return data, present
 
@@ -92,6 +115,8 @@ class Survey:
     unlabelled: bool
     head: tuple[Array, Array | None] = field(repr=False)
     digest: bytes = b""
+    # The sum of each column after the features.
+    totals: Any = None
 
 
 def survey(reader: Reader, X: Array, y: Array | None, place: Place) -> Survey:
@@ -117,11 +142,12 @@ def survey(reader: Reader, X: Array, y: Array | None, place: Place) -> Survey:
     return Survey(
         len(values),
         None if whole else np.packbits(~present),
-        np.asarray(empty),
+        np.asarray(empty)[: len(reader.layout.features)],
         counts,
         unlabelled,
         (values[:HEAD_ROWS].copy(), first),
         digest.digest(),
+        values[:, len(reader.layout.features) :].sum(axis=0),
     )
 
 
@@ -137,7 +163,7 @@ def reduce(
     reader, function, merge = job
     data, _ = reader.data(X, y, place)
     if len(deleted):
-        weights = np.ones(data.n) if weights is None else weights.copy()
+        weights = np.array(data.weights if weights is None else weights)
         weights[deleted] = 0
     with serial():
         return data.reduce(function, weights, merge)
@@ -145,10 +171,15 @@ def reduce(
 
 def take(
     reader: Reader, X: Array, y: Array | None, place: Place, rows: Array
-) -> tuple[Array, Array]:
-    """The features and targets of some of a chunk's complete rows."""
-    block = reader.data(X, y, place)[0].block(rows)
-    return block.X, block.y
+) -> tuple[Array, Array | None]:
+    """Some of a chunk's complete rows, for `Reader.assemble`."""
+    X, y, _ = reader.numbered(X, y, place)
+    return X[rows], None if y is None else y[rows]
+
+
+def complete_weights(reader: Reader, X: Array, y: Array | None, place: Place) -> Array:
+    """The own weights of a chunk's complete rows."""
+    return np.array(reader.data(X, y, place)[0].weights)
 
 
 def answer(

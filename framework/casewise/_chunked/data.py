@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import copy
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NoReturn, TypeVar
+from typing import Any, NoReturn, TypeVar
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 from dask.delayed import Delayed
@@ -46,6 +48,10 @@ class Part:
         return rows[self.holds(rows)] - self.place.first
 
 
+def _all_one(weights: Array) -> bool:
+    return bool(weights.strides == (0,) and weights[0] == 1)
+
+
 class ChunkedData(Data):
     """Reaches the rows through tasks. Only the first few are held here."""
 
@@ -61,7 +67,7 @@ class ChunkedData(Data):
     ) -> None:
         self.n, self.p = sum(part.complete for part in parts), head.p
         self.layout, self.supervised, self.counts = head.layout, head.supervised, counts
-        self.reader, self.parts = reader, parts
+        self.reader, self.parts, self.weighted = reader, parts, head.weighted
         self._head, self._names = head, names
         self._deleted = np.empty(0, dtype=np.intp)
 
@@ -72,21 +78,35 @@ class ChunkedData(Data):
             "something with a closed form, or load the data first."
         )
 
-    y = X
+    y = roles = X
+
+    @functools.cached_property
+    def weights(self) -> Any:
+        """Lazy, where the rows have their own. `reduce` knows them, and reads them in its pass."""
+        if not self.weighted:
+            return ones(self.n)
+        own = [
+            (tasks.task(chunks.complete_weights, self.reader, p.X, p.y, p.place), (p.complete,))
+            for p in self.parts
+            if p.complete
+        ]
+        return da.concatenate([da.from_delayed(*piece, dtype=float) for piece in own])
 
     def block(self, rows: slice | ArrayLike, weights: Array | None = None) -> Block:
         at = np.arange(*rows.indices(self.n)) if isinstance(rows, slice) else np.array(rows)
+        weights = None if self._are_own(weights) else weights
         if at.max(initial=0) < self._head.n:
             return self._head.block(at, weights)
         holders = [part for part in self.parts if part.holds(at).any()]
         wanted = [
             tasks.task(chunks.take, self.reader, p.X, p.y, p.place, p.own(at)) for p in holders
         ]
-        X, y = np.empty((len(at), self.p)), np.empty(len(at), self._head.y.dtype)
-        for part, found in zip(holders, tasks.run(wanted), strict=True):
-            X[part.holds(at)], y[part.holds(at)] = found
-        chosen = ones(len(at)) if weights is None else weights[at]
-        return Block(read_only(X), read_only(y), chosen, at)
+        Xs, ys = zip(*tasks.run(wanted), strict=True)
+        order = np.argsort(np.concatenate([np.flatnonzero(part.holds(at)) for part in holders]))
+        y = None if ys[0] is None else np.concatenate(ys)[order]
+        found = self.reader.assemble(np.concatenate(Xs)[order], y).block(slice(None))
+        chosen = found.weights if weights is None else np.asarray(weights[at])
+        return Block(found.X, found.y, chosen, at, found.roles)
 
     def reduce(
         self,
@@ -95,13 +115,24 @@ class ChunkedData(Data):
         merge: Callable[[T, T], T] = add,
     ) -> T:
         job = tasks.constant((self.reader, function, merge))
-        unit = weights is None or (weights.strides == (0,) and weights[0] == 1)
+        given: Any = None if self._are_own(weights) else weights
         results = []
         for part in (part for part in self.parts if part.complete):
-            own = None if unit or weights is None else weights[part.place.first :][: part.complete]
+            own = None if given is None else given[part.place.first :][: part.complete]
+            own = own.rechunk(-1).to_delayed()[0] if isinstance(own, da.Array) else own
             deleted = part.own(self._deleted)
             results.append(tasks.task(chunks.reduce, job, part.X, part.y, part.place, own, deleted))
         return tasks.run([tasks.merged(results, merge)], results)[0]
+
+    def _are_own(self, weights: Array | None) -> bool:
+        if self.weighted:
+            return weights is None or weights is self.weights
+        return weights is None or _all_one(weights)
+
+    def _weighing(self, weights: Array) -> tuple[Data, Array]:
+        if _all_one(weights):
+            return self, self.weights
+        return self, self.weights * weights if self.weighted else read_only(weights)
 
     def name(self, rows: ArrayLike) -> str:
         at = np.atleast_1d(rows)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any
 
 import dask.array as da
@@ -9,12 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from casewise._inputs import frames
+from casewise._inputs.description import Description
 from casewise._inputs.features import leave_out
 from casewise._inputs.reading.netcdf import _UNWRITTEN, feature_names, table_variables
 
 
-def as_table(dataset: xr.Dataset, y: Any, features: Any) -> tuple[xr.DataArray, Any]:
-    """The features as one (row, feature) array, and the target. Nothing is loaded."""
+def as_table(dataset: xr.Dataset, given: Description) -> tuple[xr.DataArray, Description]:
+    """The features as one (row, feature) array, and the other columns apart. Nothing is loaded."""
     table = table_variables(dataset)
     dataset = dataset.chunk({table.row: dataset.chunksizes.get(table.row, "auto")})
     columns = {str(name): dataset[name].data for name in table.vectors}
@@ -23,12 +25,22 @@ def as_table(dataset: xr.Dataset, y: Any, features: Any) -> tuple[xr.DataArray, 
         matrix = dataset[table.matrix].transpose(table.row, table.feature).data
         names = feature_names(dataset, table)
     known = pd.Index([*columns, *names])
-    target = frames.position(known, y) if frames.is_name(y) else None
-    if target is not None:
-        inside = target - len(columns)
-        y = columns[known[target]] if matrix is None or inside < 0 else matrix[:, inside]
-        y = unwritten_as_nan(y) if y.dtype.kind == "f" else y
-    chosen = frames.choose(known, features, target)
+    taken: dict[int | None, str] = {}
+
+    def apart(name: Any) -> Any:
+        if not frames.is_name(name):
+            return name
+        at = frames.position(known, name)
+        taken[at], inside = "Having another use, the column", at - len(columns)
+        values = columns[known[at]] if matrix is None or inside < 0 else matrix[:, inside]
+        values = unwritten_as_nan(values) if values.dtype.kind == "f" else values
+        return xr.DataArray(values, dims="obs").rename(known[at])
+
+    features, y = given.features, given.y
+    given = dataclasses.replace(given.mapped(apart), features=None)
+    if isinstance(y, list | tuple) and len(y) != dataset.sizes[table.row]:
+        given = dataclasses.replace(given, y=[*map(apart, y)])
+    chosen = frames.choose(known, features, taken)
     text = [
         at for at in chosen if at < len(columns) and columns[known[at]].dtype.kind not in "biuf"
     ]
@@ -46,7 +58,7 @@ def as_table(dataset: xr.Dataset, y: Any, features: Any) -> tuple[xr.DataArray, 
     coords |= (
         {"obs": dataset.indexes[table.row].rename("obs")} if table.row in dataset.indexes else {}
     )
-    return xr.DataArray(values, dims=("obs", "feature"), coords=coords), y
+    return xr.DataArray(values, dims=("obs", "feature"), coords=coords), given
 
 
 def unwritten_as_nan(values: da.Array) -> da.Array:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import dask.array as da
@@ -15,27 +16,61 @@ import xxhash
 from dask.base import is_dask_collection
 
 from casewise._base.errors import CasewiseError
-from casewise._chunked import chunks, tasks
+from casewise._chunked import chunks, sides, tasks
 from casewise._chunked.data import ChunkedData, Part
 from casewise._contract.data import Array, Data
+from casewise._contract.normalised import FullModel
 from casewise._contract.row_labels import RowNames
-from casewise._inputs import frames, targets
+from casewise._inputs import frames, side_columns, targets
+from casewise._inputs.description import Description
 from casewise._inputs.features import describe
-from casewise._inputs.table import Table, finish_digest, report_missing, with_groups
+from casewise._inputs.side_columns import Side
+from casewise._inputs.table import (
+    Table,
+    described,
+    finish_digest,
+    record,
+    report_missing,
+    taken_columns,
+    with_groups,
+)
 
 
-def prepare(kind: str, X: Any, y: Any, features: Any, missing: str) -> Table:
-    """As for data in memory. `kind` is the model's kind of target."""
+def prepare(model: FullModel, X: Any, given: Description) -> Table:
+    """As for data in memory."""
     array, rows, columns, labelled = _unpack(X)
+    read = functools.partial(sides.read, array, rows, columns, labelled)
+    extras = {key: read(key, *more) for key, *more in side_columns.requested(model, given)}
+    parts = [] if given.y is None else targets.split(given.y, len(rows), model)
+    outcomes = [read(chunks.OUTCOME, "numbers", part) for part in parts] if parts[1:] else []
+    y = parts[0] if len(parts) == 1 else None
     column = frames.position(columns, y) if frames.is_name(y) else None
-    chosen = frames.choose(columns, features, column)
+    taken = taken_columns([column, *(side.position for side in outcomes)], extras)
+    chosen = frames.choose(columns, given.features, taken)
     frames.require_distinct(columns[chosen])
     layout = describe(columns[chosen], [array.dtype] * len(chosen), {})
+    own = None if isinstance(y, da.Array) else getattr(y, "name", None)
+    called = [side.name for side in outcomes] or [own if column is None else columns[column]]
+    layout = described(layout, called, extras)
     y = y if column is None else array[:, column]
-    array = (array if chosen == list(range(len(columns))) else array[:, chosen]).rechunk({1: -1})
-    target, kind, vocabulary = _target(y, kind, rows, labelled, array.chunks[0])
-    reader = chunks.Reader(layout, kind, vocabulary)
+    array = array if chosen == list(range(len(columns))) else array[:, chosen]
+    after = [side.values[:, None] for side in (*extras.values(), *outcomes)]
+    array = (da.concatenate([array, *after], axis=1) if after else array).rechunk({1: -1})
+    target, kind, vocabulary = _target(y, model.target, rows, labelled, array.chunks[0])
+    reader = chunks.Reader(layout, kind, vocabulary, (*extras, *[chunks.OUTCOME] * len(outcomes)))
+    return _surveyed(reader, array, target, rows, extras, given.missing)
 
+
+def _surveyed(
+    reader: chunks.Reader,
+    array: da.Array,
+    target: da.Array | None,
+    rows: pd.Index,
+    extras: Mapping[str, Side],
+    missing: str,
+) -> Table:
+    """The first pass."""
+    layout, kind = reader.layout, reader.kind
     names, coords = RowNames.of(rows)
     bounds = np.cumsum((0, *array.chunks[0])).tolist()
     ys = [None] * array.numblocks[0] if target is None else target.to_delayed()
@@ -53,6 +88,9 @@ def prepare(kind: str, X: Any, y: Any, features: Any, missing: str) -> Table:
     if firsts[-1] < len(rows):
         empty = layout.features[np.all([survey.empty for survey in surveys], axis=0)]
         report_missing(len(rows) - firsts[-1], names, _absent(parts), empty, missing)
+    for key, total in zip(extras, np.sum([s.totals for s in surveys], axis=0), strict=False):
+        if side_columns.is_weight(key):
+            side_columns.require_some_weight(total)
 
     seen, counts = _groups(surveys)
     groups = seen[counts > 0] if kind == "groups" else None
@@ -62,7 +100,9 @@ def prepare(kind: str, X: Any, y: Any, features: Any, missing: str) -> Table:
     counts = np.array(firsts[-1:]) if groups is None else counts[counts > 0]
     data = ChunkedData(reader, parts, _head(reader, surveys), counts, names)
     digest = xxhash.xxh3_128(b"".join(survey.digest for survey in surveys))
-    return Table(data, len(rows), coords, None, finish_digest(digest, reader.layout))
+    coords |= {side_columns.coordinate(key): sides.shown(side) for key, side in extras.items()}
+    attrs = record(layout, extras, None)
+    return Table(data, len(rows), coords, None, finish_digest(digest, reader.layout), attrs)
 
 
 def _unpack(X: Any) -> tuple[da.Array, pd.Index, pd.Index, bool]:
@@ -73,7 +113,7 @@ def _unpack(X: Any) -> tuple[da.Array, pd.Index, pd.Index, bool]:
             f"X is a Dask {type(X).__name__}, and casewise streams Dask arrays. Convert its "
             "numeric columns with .to_dask_array(lengths=True)."
         )
-    array = _sized(array[:, None] if array.ndim == 1 else array)
+    array = sides.sized(array[:, None] if array.ndim == 1 else array)
     if array.ndim != 2 or array.dtype.kind not in "biuf":
         raise CasewiseError(
             f"X has {array.ndim} dimensions of {array.dtype}, and needs 2 of real numbers."
@@ -87,23 +127,14 @@ def _unpack(X: Any) -> tuple[da.Array, pd.Index, pd.Index, bool]:
     return array, rows, columns, indexes[0] is not None
 
 
-def _sized(array: da.Array) -> da.Array:
-    return array.copy().compute_chunk_sizes() if np.isnan(array.shape).any() else array
-
-
 def _target(
     y: Any, kind: str, rows: pd.Index, labelled: bool, sizes: tuple[int, ...]
 ) -> tuple[da.Array | None, str, Array | None]:
     """The target in the chunks of the rows, its kind, and what it indexes if it is numbered."""
     if y is None:
         return None, "none", None
-    if isinstance(y, xr.DataArray) and y.chunks and y.ndim == 1:
-        index = y.indexes.get(y.dims[0])
-        y = y.data if index is None or not labelled or index.equals(rows) else y
-    if isinstance(y, da.Array):
-        y = _sized(y)
-        if y.shape != (len(rows),):
-            raise CasewiseError(f"X has {len(rows):,} rows, but y has shape {y.shape}.")
+    if (lazy := sides.in_chunks(y, rows, labelled, "y")) is not None:
+        y = lazy
         numeric = "numbers" if y.dtype.kind in "iuf" else "groups"
         return y.rechunk((sizes,)), numeric if kind == "any" else kind, None
     series = targets.paired(y.compute() if is_dask_collection(y) else y, rows, labelled=labelled)
@@ -145,8 +176,8 @@ def _head(reader: chunks.Reader, surveys: Sequence[chunks.Survey]) -> Data:
     heads = [survey.head for survey in surveys if survey.complete][: chunks.HEAD_ROWS]
     X = np.concatenate([X for X, _ in heads])[: chunks.HEAD_ROWS]
     if reader.kind == "none":
-        return Data(X, None, reader.layout)
+        return reader.assemble(X, None)
     y = np.concatenate([y for _, y in heads if y is not None])[: chunks.HEAD_ROWS]
     if reader.kind == "groups":
         y = chunks.renumber(np.arange(len(y)), y, reader.layout.groups)
-    return Data(X, y, reader.layout)
+    return reader.assemble(X, y)

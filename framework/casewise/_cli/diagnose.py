@@ -22,9 +22,13 @@ from casewise._results.provenance import with_warnings
 @click.command()
 @click.argument("file")
 @click.option("--model", default="lda", metavar="NAME", help="The model (lda).")
-@click.option("--target", metavar="COLUMN", help="The column of groups, or the response.")
+@click.option("--target", metavar="COLUMN", help="The groups, or the response. A,B for several.")
 @click.option("--id", metavar="COLUMN", help="The column of row labels. Else rows count from 1.")
 @click.option("--features", metavar="A,B", help="The columns to use. Else all numeric ones.")
+@click.option("--formula", metavar="TEXT", help="In place of --target and --features: 'y ~ a + b'.")
+@click.option("--weights", metavar="COLUMN", help="The column of the rows' own weights.")
+@click.option("--unit", metavar="COLUMN", help="Leave out whole sites, firms or subjects in turn.")
+@click.option("--role", "roles", multiple=True, metavar="NAME=COLUMN", help="A column for a role.")
 @click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help="A model option.")
 @click.option(
     "--measure",
@@ -74,6 +78,10 @@ def diagnose(
     model: str,
     target: str | None,
     features: str | None,
+    formula: str | None,
+    weights: str | None,
+    unit: str | None,
+    roles: tuple[str, ...],
     assignments: tuple[str, ...],
     measures: tuple[str, ...],
     perturbations: tuple[str, ...],
@@ -102,7 +110,8 @@ def diagnose(
     """
     outputs = Outputs(output, page, file)
     fitted = full_model(_api.model(model, **settings.options(assignments)))
-    _require_target(fitted, target)
+    _require_target(fitted, target or formula)
+    columns = _roles(roles)
     asked = [_api.measure(name, **given) for name, given in map(settings.named, measures)]
     applied = [
         _api.perturbation(name, **given) for name, given in map(settings.named, perturbations)
@@ -111,13 +120,22 @@ def diagnose(
         executor = stack.enter_context(chunked.connected(scheduler))
         with recorded() as notes:
             table = _table(stack, file, chunks, _text_columns(fitted, target), reading)
-            if features is None and chunks is None:
+            if (
+                features is None
+                and chunks is None
+                and formula is None
+                and not fitted.several_targets
+            ):
                 _warn_of_counters(table, target)
         result = _api.diagnose(
             fitted.source,
             table,
-            target,
+            _features(target, table) if fitted.several_targets else target,
             features=_features(features, table),
+            formula=formula,
+            weights=weights,
+            unit=unit,
+            roles=columns,
             measures=asked or None,
             perturbations=applied or None,
             method=method,
@@ -132,6 +150,14 @@ def diagnose(
 def _require_target(model: FullModel, target: str | None) -> None:
     if target is None and model.target in ("groups", "numbers"):
         raise CasewiseError(f"The model {model.name!r} needs --target COLUMN.")
+
+
+def _roles(assignments: tuple[str, ...]) -> dict[str, str]:
+    pairs = [text.partition("=") for text in assignments]
+    for name, _, column in pairs:
+        if not (name.strip() and column):
+            raise CasewiseError(f"--role takes NAME=COLUMN, such as offset=exposure, not {name!r}.")
+    return {name.strip(): column for name, _, column in pairs}
 
 
 def _text_columns(model: FullModel, target: str | None) -> list[str]:

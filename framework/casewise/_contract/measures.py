@@ -107,9 +107,12 @@ class PerRow(Measure):
     without
         For a leave-one-out quantity: ``without(fit, refit, block)`` gives it for a block of
         one row, from the refit without that row. It is the reference for `value`.
+    weighted
+        Whether such a `value` allows for the rows' own weights. If not, weighted data is refitted.
     """
 
     without: Callable[..., ArrayLike] | None = field(default=None, kw_only=True)
+    weighted: bool = field(default=False, kw_only=True)
 
     _arguments = ("fit", "block")
 
@@ -126,6 +129,10 @@ class ClosedForm:
     prepare
         ``prepare(fit, data)`` does costly work once. What it returns takes the place of the
         fit in `compute`. Closed forms with the same `prepare` and options share one call.
+    weighted
+        Whether it is right for rows with weights of their own, which are in ``block.weights``.
+        A case is then the row with all of its weight, and n still counts rows. If not,
+        weighted data takes another route.
     """
 
     model: str
@@ -133,6 +140,7 @@ class ClosedForm:
     measure: str
     compute: Callable[..., Any]
     prepare: Callable[..., Any] | None = field(default=None, kw_only=True)
+    weighted: bool = field(default=False, kw_only=True)
 
 
 def require_function(

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from casewise._base.options import require_choice
+from casewise._contract.data import Layout
 from casewise._contract.measures import Measure
 from casewise._contract.protocols import Headline, Model, Perturbation, Variable
+from casewise._contract.roles import Role
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,10 @@ class FullModel:
     perturbations: Sequence[str | Perturbation]
     streams: bool
     takes_text: bool
+    several_targets: bool
+    roles: Mapping[str, Role]
+    own_data: Mapping[str, Any] | None
+    takes_missing: Callable[[Layout], Any]
     fit: Callable[..., Any]
     fragile: Callable[..., Any]
     headline: Callable[..., Headline | None]
@@ -41,13 +47,18 @@ class FullPerturbation:
     accepts: Callable[[Measure], bool]
     footprint: Callable[..., float]
     respond: Callable[..., Iterable[Variable]]
+    headline: Callable[..., Headline | None]
 
 
 def full_model(model: Any) -> FullModel:
     """A model need not inherit from its protocol, which then supplies what it lacks."""
     if isinstance(model, FullModel):
         return model
-    full = FullModel(**_members(model, Model, FullModel))
+    members = _members(model, Model, FullModel)
+    # A model may have an attribute of this name for an end of its own.
+    declared = members["roles"].items() if isinstance(members["roles"], Mapping) else ()
+    members["roles"] = {name: role for name, role in declared if isinstance(role, Role)}
+    full = FullModel(**members)
     require_choice("A model's sampling", full.sampling, ("pooled", "grouped"))
     require_choice("A model's target", full.target, ("groups", "numbers", "any", "none"))
     return full

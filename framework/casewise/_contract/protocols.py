@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from casewise._contract.data import Array, Block, Data
+from casewise._contract.data import Array, Block, Data, Layout
 from casewise._contract.measures import Distance, Measure, Statistic
+from casewise._contract.roles import Role
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -95,11 +96,35 @@ class Model(Protocol):
         """Whether text columns are kept, as numbers that index `Layout.levels`."""
         return False
 
+    @property
+    def several_targets(self) -> bool:
+        """Whether `y` may be several columns of numbers. It is then (rows, columns)."""
+        return False
+
+    @property
+    def roles(self) -> Mapping[str, Role]:
+        """The further columns that it reads, by name.
+
+        A role called ``weights`` receives the user's weights, and `fit` then gets the
+        perturbation's alone.
+        """
+        return {}
+
+    @property
+    def own_data(self) -> Mapping[str, Any] | None:
+        """For a model that brings its data: ``X``, and ``y``, ``weights`` or ``roles``."""
+        return None
+
+    def takes_missing(self, layout: Layout) -> ArrayLike:
+        """Which features may hold NaN, since `fit` fills or ignores it. Other gaps drop the row."""
+        return np.zeros(len(layout.features), dtype=bool)
+
     def fit(self, data: Data, weights: Array, *, start: Any) -> Any:
         """Return a small, immutable fit, or raise `CasewiseError` if there is none.
 
-        The weights are frequencies, and 0 deletes a row. `start` is None for the first fit.
-        After that it is the unperturbed fit, whose signs, order, rank and optimum are kept.
+        The weights are frequencies, and 0 deletes a row. They are the perturbation's times the
+        user's own. `start` is None for the first fit. After that it is the unperturbed fit,
+        whose signs, order, rank and optimum are kept.
         """
 
     def fragile(self, fit: Any, block: Block) -> ArrayLike:
@@ -168,6 +193,10 @@ class Perturbation(Protocol):
 
     def respond(self, study: Study, measures: Sequence[Measure]) -> Iterable[Variable]:
         """The variables that answer for these measures."""
+
+    def headline(self, result: xr.Dataset, measures: Sequence[Measure]) -> Headline | None:
+        """A ranking of the cases by its own variables, where the model gives none."""
+        return None
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,11 +27,14 @@ class RowNames:
         The user's own, if they repeat.
     kept
         Where the rows in use are among all, in order. None if all are in use.
+    noun
+        What a message calls them: "row" or "unit".
     """
 
     obs: pd.Index
     repeated: pd.Index | None = None
     kept: NDArray[Any] | None = None
+    noun: str = "row"
 
     @classmethod
     def of(cls, index: pd.Index) -> tuple[RowNames, dict[str, Any]]:
@@ -73,7 +76,9 @@ class RowNames:
         found = [_matches(view, wanted) for view in (self.obs, self.repeated) if view is not None]
         if absent := [name for name, *at in zip(wanted, *found, strict=True) if not any(at)]:
             known = listed((self.obs if self.repeated is None else self.repeated)[:4])
-            raise CasewiseError(f"No row is labelled {listed(absent)}. The rows are {known}, …")
+            raise CasewiseError(
+                f"No {self.noun} is labelled {listed(absent)}. The {self.noun}s are {known}, …"
+            )
         if self.repeated is None:
             return np.array([at[0] for at in found[0]], dtype=np.intp)
         return self._among_repeats(wanted, *found)

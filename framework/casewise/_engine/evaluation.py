@@ -62,8 +62,14 @@ def over_rows(formulas: Formulas, data: Data) -> dict[str, Array]:
 
 def formulas_of(study: Study, variables: Sequence[Variable]) -> dict[str, Callable[[Block], Any]]:
     """The variables' formulas, and the model's screen for fragile rows."""
-    screen = functools.partial(study._model.fragile, study.fit)
+    screen: Callable[[Block], Any] = functools.partial(study._model.fragile, study.fit)
+    if study.data is not study.data._of_rows:
+        screen = _none_fragile
     return {FRAGILE: screen} | {v.name: v.values for v in variables if callable(v.values)}
+
+
+def _none_fragile(block: Block) -> Array:
+    return np.zeros(len(block), dtype=bool)
 
 
 def evaluate(study: Study, variables: Sequence[Variable]) -> tuple[dict[str, Array], Array]:
@@ -95,8 +101,9 @@ def settle(
     if failed.any():
         reason = next(outcome for outcome in outcomes if isinstance(outcome, str))
         warn(
-            f"There is no fit without row {study.data.name(rows[failed])}: marked essential "
-            f"(status 2), with NaN for the deletion values. The first refit said: {reason}"
+            f"There is no fit without {study.data._noun} {study.data.name(rows[failed])}: marked "
+            f"essential (status 2), with NaN for the deletion values. "
+            f"The first refit said: {reason}"
         )
     settled = {}
     for variable in variables:

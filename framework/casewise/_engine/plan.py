@@ -37,7 +37,11 @@ def plan(
 
 
 def require_streaming(
-    model: FullModel, pairs: list[tuple[FullPerturbation, list[Measure]]], method: str
+    model: FullModel,
+    pairs: list[tuple[FullPerturbation, list[Measure]]],
+    method: str,
+    *,
+    weighted: bool,
 ) -> None:
     """Refuse, before any chunk is read, what has no closed form."""
     name = model.name
@@ -47,7 +51,8 @@ def require_streaming(
     for perturbation, measures in pairs:
         kind = perturbation.name
         accepted = filter(perturbation.accepts, measures)
-        lacking[kind] = [m for m in accepted if not registry().closed_form(model, kind, m)]
+        forms = {m: registry().closed_form(model, kind, m) for m in accepted}
+        lacking[kind] = [m for m, form in forms.items() if not form or weighted > form.weighted]
     streaming = [kind for kind, measures in lacking.items() if not measures]
     for kind, measures in lacking.items():
         if measures:
@@ -87,7 +92,7 @@ def _unperturbed(study: Study, measure: Measure) -> Variable:
     if measure.without is None:
         return make(formula, method=None)
     without = functools.partial(_without, measure)
-    if study.method == "refit":
+    if study.method == "refit" or (study.data.weighted and not measure.weighted):
         study.require_refits(repr(measure.name))
         return make(None, method="refit", without=without)
     return make(formula, method="closed_form", without=without)

@@ -90,7 +90,12 @@ class MeasureChoice:
     """The measures of one call. Names are checked before the fit, and objections after it."""
 
     def __init__(
-        self, model: FullModel, given: Any, perturbations: Iterable[FullPerturbation]
+        self,
+        model: FullModel,
+        given: Any,
+        perturbations: Iterable[FullPerturbation],
+        *,
+        units: bool = False,
     ) -> None:
         self._model = model.name
         own = list(model.measures)
@@ -104,11 +109,24 @@ class MeasureChoice:
             wanted = {n for p in perturbations for n in p.measures}
             joining = [m for m in self._known.values() if m.default or m.name in wanted]
             self._chosen = list({m.name: m for m in (*self._defaults, *joining)}.values())
+        self._units = units
+        if units:
+            self._leave_out_per_row()
         if not self._chosen:
             raise CasewiseError(
                 f"There is nothing to measure on the model {self._model!r}. Pass measures, "
                 "such as {'name': lambda fit: ...}."
             )
+
+    def _leave_out_per_row(self) -> None:
+        per_row = [measure for measure in self._chosen if isinstance(measure, PerRow)]
+        if self._asked and per_row:
+            raise CasewiseError(
+                f"The measure {listed(m.name for m in per_row)} has a value for each row, and none "
+                "for a unit. Leave it out, or leave out `unit`."
+            )
+        self._chosen = [measure for measure in self._chosen if measure not in per_row]
+        self._defaults = [m for m in self._defaults if not isinstance(m, PerRow)]
 
     def measures(self, fit: Any) -> list[Measure]:
         """The measures that can read this fit, each followed by its companions."""
@@ -120,6 +138,7 @@ class MeasureChoice:
                 raise CasewiseError(f"The measure {measure.name!r} does not apply. {objection}")
             if not objection:
                 others = [other for other in measure.companions if other.name not in named]
+                others = [m for m in others if not (self._units and isinstance(m, PerRow))]
                 found += [measure, *(_with(other, measure.options) for other in others)]
                 named |= {other.name for other in others}
         return found

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from casewise._base.errors import CasewiseError, recorded
 from casewise._base.threads import single_blas_thread
-from casewise._contract.data import Array, Block, Data, ones, read_only
+from casewise._contract.data import Array, Block, Data, ones
 from casewise._contract.measures import ClosedForm, Distance, Measure, PerRow
 from casewise._contract.normalised import FullModel, full_model
 from casewise._contract.protocols import Model, Perturbation, Variable
@@ -36,7 +36,8 @@ class Study:
     Attributes
     ----------
     model, data, fit
-        The model, the complete rows, and the fit to them with unit weights.
+        The model, the complete cases, and the fit to them with their own weights. With
+        ``unit``, the cases are the units: `data` then has their number and labels, and no `X`.
     method
         "auto", "refit" or "closed_form", as the user asked.
     grouped
@@ -54,14 +55,16 @@ class Study:
         self.model: Model = model.source
         self.data = data
         self.method = method
-        self.grouped: bool = model.sampling == "grouped"
+        rows = data._of_rows
+        # Units that straddle the groups are one sample.
+        self.grouped: bool = model.sampling == "grouped" and (data is rows or data.supervised)
         # A fit by blocks has threads of its own, and only small products between its passes.
         by_blocks = model.streams and data.p <= _NARROW
         with single_blas_thread() if by_blocks else nullcontext():
-            self.fit: Any = model.fit(data, ones(data.n), start=None)
+            self.fit: Any = model.fit(rows, rows.weights, start=None)
         self._executor = executor
         self._start = self.fit
-        self._original = data
+        self._original = rows
         self._values: dict[Measure, Any] = {}
         self._prepared: dict[tuple[Any, str], Any] = {}
 
@@ -69,10 +72,14 @@ class Study:
         return {**vars(self), "_executor": None, "_prepared": {}}
 
     def refit(self, weights: Array, data: Data | None = None) -> Any:
-        """The fit to other weights, or other data. Raises `CasewiseError` if there is none."""
+        """The fit to other weights, or other data. Raises `CasewiseError` if there is none.
+
+        There is one weight a case, and it multiplies the rows' own.
+        """
+        rows, product = (data or self.data)._weighing(weights)
         try:
             with recorded(show=False):
-                return self.model.fit(data or self.data, read_only(weights), start=self._start)
+                return self.model.fit(rows, product, start=self._start)
         except np.linalg.LinAlgError as error:
             raise CasewiseError(f"The refit failed: {error}.") from error
 
@@ -110,6 +117,7 @@ class Study:
         value, shape = self._unperturbed(measure), self.shape(measure)
         layout = self.data.layout
         known = {"feature": layout.features, "feature_2": layout.features, "group": layout.groups}
+        known["response"] = np.array(layout.targets, object) if len(layout.targets) > 1 else None
         if not measure.dims:
             return _own_axes(measure.name, value, known)
         known |= measure.coords(self._start) if measure.coords else {}
@@ -132,9 +140,9 @@ class Study:
     def closed_form(self, perturbation: str, measure: Measure) -> tuple[ClosedForm, Any] | None:
         """A closed form and its prepared state; None where `method` leaves it to refits."""
         form = None
-        if self.method != "refit":
+        if self.method != "refit" and self.data is self.data._of_rows:
             form = registry().closed_form(self._model, perturbation, measure)
-        if form is None:
+        if form is None or (self.data.weighted and not form.weighted):
             self.require_refits(f"{perturbation} of {measure.name!r}")
             return None
         if form.prepare is None:
@@ -154,6 +162,8 @@ class Study:
     def require_refits(self, what: str) -> None:
         """Stop, before any work, if `what` needs refits and they are ruled out."""
         name = self._model.name
+        if self.data._noun == "unit" or self.data.weighted:
+            what += " with weights" if self.data.weighted else " with units"
         if self.method == "closed_form":
             raise CasewiseError(
                 f"The model {name!r} has no closed form for {what}. Use method='auto' to refit."

@@ -66,7 +66,7 @@ def new_rows(layout: Layout, X: Any) -> tuple[Array, pd.Index]:
     """The rows as a finite matrix, and their labels. A flat sequence is one row."""
     frame = as_rows(layout, X)
     if layout.named and not pd.api.types.is_integer_dtype(frame.columns):
-        frame = frame.iloc[:, choose(frame.columns, layout.features, None)]
+        frame = frame.iloc[:, choose(frame.columns, layout.features, {})]
     elif frame.shape[1] != len(layout.features):
         raise CasewiseError(
             f"The new rows have {frame.shape[1]} columns, but the model was fitted to "

@@ -72,14 +72,17 @@ def position(columns: pd.Index, name: Any) -> int:
     return list(columns).index(match_column(name, columns))
 
 
-def choose(columns: pd.Index, features: Any, target: int | None) -> list[int]:
-    """The positions of the feature columns: those named, or all but the target's."""
+def choose(columns: pd.Index, features: Any, taken: Mapping[int | None, str]) -> list[int]:
+    """The positions of the feature columns: those named, or all that have no other use.
+
+    `taken` says, by position, what the other use of a column is.
+    """
     if features is None:
-        return [at for at in range(len(columns)) if at != target]
+        return [at for at in range(len(columns)) if at not in taken]
     names = [features] if is_name(features) else list(features)
     chosen = [position(columns, name) for name in names]
-    if target in chosen:
-        raise CasewiseError(f"The target {listed([columns[target]])} cannot be a feature too.")
+    for at in (at for at in chosen if at in taken):
+        raise CasewiseError(f"{taken[at]} {listed([columns[at]])} cannot be a feature too.")
     return chosen
 
 

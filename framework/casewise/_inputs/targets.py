@@ -11,42 +11,94 @@ import xarray as xr
 from casewise._base.errors import CasewiseError, listed, warn
 from casewise._base.labels import distinct
 from casewise._contract.data import Array
-from casewise._inputs.frames import factorize, numbers
+from casewise._contract.normalised import FullModel
+from casewise._inputs.frames import factorize, is_name, numbers, position, rows_first
 
 _FLOATS = (float, np.floating)
 
 
-def paired(y: Any, rows: pd.Index, *, labelled: bool) -> pd.Series:
+def column(
+    frame: pd.DataFrame, given: Any, labelled: bool, what: str = "y"
+) -> tuple[pd.Series, int | None]:
+    """A column from its name or its values, and its position if the table holds it."""
+    if is_name(given):
+        at = position(frame.columns, given)
+        return frame.iloc[:, at], at
+    series = paired(given, frame.index, labelled=labelled, what=what)
+    for at, name in enumerate(frame.columns):
+        if series.name is not None and name == series.name and frame.iloc[:, at].equals(series):
+            return series, at
+    return series, None
+
+
+def split(y: Any, rows: int, model: FullModel) -> list[Any]:
+    """Each of the target's columns: a name or its values. Most targets have one."""
+    parts = [y]
+    if isinstance(y, list | tuple | pd.Index) and len(y) > 0 and all(map(is_name, y)):
+        text = all(isinstance(name, str) for name in y)
+        names = len(y) != rows and (text or model.several_targets)
+        # A short list of labels with repeats is a target of the wrong length.
+        parts = list(y) if names and len(set(y)) == len(y) else parts
+    elif isinstance(y, list) and y and all(isinstance(part, xr.DataArray) for part in y):
+        parts = y
+    elif isinstance(y, xr.DataArray) and y.ndim == 2:
+        y = rows_first(y)
+        across = y.indexes.get(y.dims[1], [None] * y.shape[1])
+        parts = [y[:, at].reset_coords(drop=True).rename(name) for at, name in enumerate(across)]
+    elif isinstance(y, pd.DataFrame):
+        parts = [values for _, values in y.items()]
+    elif len(getattr(y, "shape", ())) == 2 and model.several_targets:
+        parts = [y[:, at] for at in range(y.shape[1])]
+    require_count(len(parts), model)
+    return parts
+
+
+def require_count(columns: int, model: FullModel) -> None:
+    """Only some models take a target of several columns."""
+    if columns != 1 and not (columns and model.several_targets):
+        raise CasewiseError(
+            f"y must hold one target for each row, or be the name of a column: the model "
+            f"{model.name!r} does not take {columns} columns."
+        )
+
+
+def paired(y: Any, rows: pd.Index, *, labelled: bool, what: str = "y") -> pd.Series:
     """`y` in the order of the rows: by label where both sides have labels."""
     if isinstance(y, xr.DataArray) and y.ndim == 1:
-        y = y.to_series() if y.dims[0] in y.indexes else y.to_numpy()
+        y = y.to_series() if y.dims[0] in y.indexes else _unindexed(y, rows)
     if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
         y = y.iloc[:, 0]
-    series = y if isinstance(y, pd.Series) else _series(y)
+    series = y if isinstance(y, pd.Series) else _series(y, what)
     if len(series) != len(rows):
-        raise CasewiseError(f"X has {len(rows):,} rows, but y has {len(series):,}.")
+        raise CasewiseError(f"X has {len(rows):,} rows, but {what} has {len(series):,}.")
     if series is y and not series.index.equals(rows):
         same = rows.is_unique and series.index.is_unique and rows.isin(series.index).all()
         if labelled and not same:
             raise CasewiseError(
-                "The index of y does not match that of X, so they cannot be paired by label. "
-                "Give both the same index, or pass y.to_numpy() to pair them by position."
+                f"The index of {what} does not match that of X, so they cannot be paired by label. "
+                "Give both the same index, or use .to_numpy() to pair them by position."
             )
         if labelled:
             return series.reindex(rows)
         if same:
-            warn("X has no row labels, so y is paired with it by position, not by its index.")
+            warn(f"X has no row labels, so {what} is paired with it by position, not by its index.")
     return series.set_axis(rows)
 
 
-def _series(y: Any) -> pd.Series:
+def _unindexed(y: xr.DataArray, rows: pd.Index) -> Any:
+    values = y.to_numpy()
+    return pd.Series(values, rows, name=y.name) if len(values) == len(rows) else values
+
+
+def _series(y: Any, what: str) -> pd.Series:
+    one = "target" if what == "y" else "value"
     if getattr(y, "ndim", 1) == 2 and y.shape[1] == 1:
         y = np.asarray(y)[:, 0]
     if getattr(y, "ndim", 1) != 1 or not hasattr(y, "__len__") or isinstance(y, set | dict):
-        raise CasewiseError("y must hold one target for each row, or be the name of a column.")
+        raise CasewiseError(f"{what} must hold one {one} for each row, or be the name of a column.")
     series = pd.Series(y if isinstance(y, list | tuple) or hasattr(y, "dtype") else list(y))
     if len(series) and isinstance(series.iloc[0], list | np.ndarray):
-        raise CasewiseError("y must hold one target for each row, not a list for each.")
+        raise CasewiseError(f"{what} must hold one {one} for each row, not a list for each.")
     return series
 
 

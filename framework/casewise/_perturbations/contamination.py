@@ -40,7 +40,8 @@ class Contamination(Perturbation):
     ----------
     at
         Points to use in place of the sample's rows, with its features. The variables are
-        then ``T_if``, along ``point``.
+        then ``T_if``, along ``point``. A model's roles are read from its columns, and on
+        weighted data a point has the rows' mean weight.
     y
         The points' targets: one for all, one each, or the name of a column of `at`.
     """
@@ -97,9 +98,9 @@ def _by_refits(
     for measure, (_, rough) in found.items():
         if rough.size:
             warn(
-                f"{measure.name!r} has no steady derivative at row {where.name(rough)}, so its "
-                "influence there is NaN. A tie, a jump or a loosely converged fit does this; "
-                "deletion is not affected."
+                f"{measure.name!r} has no steady derivative at {where._noun} {where.name(rough)}, "
+                "so its influence there is NaN. A tie, a jump or a loosely converged fit does "
+                "this; deletion is not affected."
             )
     return {measure: values for measure, (values, _) in found.items()}
 
@@ -116,8 +117,7 @@ def _limits(
 ) -> extrapolation.Outcome:
     data, sample, stencil = study.data, np.ones(study.data.n), extrapolation.CENTRAL
     if points is not None:
-        joined = np.vstack([data.X, points.X[row]]), np.append(data.y, points.y[row])
-        data, sample, row = data.replace(*joined), np.append(sample, 0.0), data.n
+        data, sample, row = data._extended(points.block([row])), np.append(sample, 0.0), data.n
         # A point outside the sample has no weight to lose.
         stencil = extrapolation.FORWARD
     shrinking = sample * (data.y == data.y[row]) if study.grouped else sample

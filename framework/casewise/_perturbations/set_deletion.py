@@ -86,10 +86,12 @@ def _positions(data: Data, name: Hashable, labels: Iterable[Any]) -> Array:
     except CasewiseError as error:
         raise CasewiseError(f"The set {listed([name])} cannot be deleted. {error}") from None
     if incomplete:
-        about = f"Row {incomplete} of the set {listed([name])} has missing values"
+        about = f"{data._noun.title()} {incomplete} of the set {listed([name])} has missing values"
         if not rows.size:
-            raise CasewiseError(f"{about}, and the set has no other. Name rows of the fit.")
-        warn(f"{about}, so it is out of the fit already. The set is the other rows.")
+            raise CasewiseError(
+                f"{about}, and the set has no other. Name {data._noun}s of the fit."
+            )
+        warn(f"{about}, so it is out of the fit already. The set is the other {data._noun}s.")
     return np.unique(rows)
 
 
@@ -97,13 +99,15 @@ def _exact(measures: Sequence[Measure], study: Study, named: tuple[Hashable, Arr
     name, rows = named
     try:
         if not _remaining(study, rows).all():
-            raise CasewiseError(f"It holds every row{' of a group' * study.grouped}.")
+            raise CasewiseError(
+                f"It holds every {study.data._noun}{' of a group' * study.grouped}."
+            )
         refit = study.refit_without(rows)
         return [study.value(measure, refit) - study.value(measure) for measure in measures]
     except CasewiseError as error:
         raise CasewiseError(
-            f"There is no fit without the set {listed([name])} (row {study.data.name(rows)}). "
-            f"{error} Delete fewer rows."
+            f"There is no fit without the set {listed([name])} ({study.data._noun} "
+            f"{study.data.name(rows)}). {error} Delete fewer {study.data._noun}s."
         ) from None
 
 

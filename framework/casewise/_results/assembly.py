@@ -16,7 +16,12 @@ from casewise._contract.protocols import Variable
 from casewise._contract.status import ESSENTIAL, MISSING, OK, STATUS_WORDS
 from casewise._inputs.table import Table
 
-_LONG_NAMES = {"obs": "row", "label": "row's own label", "feature_2": "feature"}
+_LONG_NAMES = {
+    "label": "row's own label",
+    "feature_2": "feature",
+    "unit_rows": "unit's rows in the fit",
+    "weights": "row's own weight",
+}
 
 
 def spread(values: Array, present: Array | None) -> Array:
@@ -59,16 +64,18 @@ def assemble(table: Table, variables: Sequence[Variable], values: Mapping[str, A
         "obs",
         values["status"],
         {
-            "long_name": "status of the row",
+            "long_name": f"status of the {table.data._noun}",
             "flag_values": np.arange(len(STATUS_WORDS), dtype=np.int8),
             "flag_meanings": " ".join(STATUS_WORDS),
         },
     )
     coords = {dim: (dim, labels) for dim, labels in axes.items()}
-    coords |= {name: ("obs", labels) for name, labels in table.coords.items()}
+    # A user's measure keeps its name against the coordinates of weights, roles and units.
+    coords |= {n: ("obs", v) for n, v in table.coords.items() if n not in fields and n not in axes}
     result = xr.Dataset(fields, {name: coordinate(*pair) for name, pair in coords.items()})
+    long_names = _LONG_NAMES | {"obs": table.data._noun}
     for name in result.coords:
-        result.variables[name].attrs["long_name"] = _LONG_NAMES.get(str(name), name)
+        result.variables[name].attrs["long_name"] = long_names.get(str(name), name)
     return result
 
 

@@ -54,9 +54,10 @@ def stamp(
         "sampling": model.sampling,
         "measures": _json(asked),
         "perturbations": _json(applied),
-        "rows_used": table.data.n,
+        "rows_used": table.data._of_rows.n,
         "data_digest": table.digest,
         "warnings": json.dumps(list(notes)),
+        **table.attrs,
     }
 
 

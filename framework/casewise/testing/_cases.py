@@ -17,6 +17,7 @@ from casewise._contract.measures import Measure
 from casewise._contract.normalised import full_model, full_perturbation
 from casewise._contract.protocols import Model, Perturbation
 from casewise._engine.study import Study
+from casewise._inputs.description import Description
 from casewise._intake import prepare
 from casewise.testing._samples import Shape
 
@@ -70,7 +71,7 @@ class Case:
 
     def data(self) -> Data:
         """The table as a model sees it."""
-        return prepare(full_model(self.model), self.X, self.y, None, "drop").data
+        return prepare(full_model(self.model), self.X, Description(self.y)).data
 
     @functools.cached_property
     def study(self) -> Study:

@@ -21,6 +21,7 @@ from casewise._contract.protocols import Perturbation, Variable
 from casewise._engine.evaluation import evaluate, formulas_of
 from casewise._engine.plan import plan
 from casewise._engine.study import Study
+from casewise._inputs.description import Description
 from casewise._intake import prepare
 from casewise._perturbations.case_weights.perturbation import CaseWeights
 from casewise._perturbations.contamination import Contamination
@@ -48,8 +49,8 @@ def row_order(case: Case) -> None:
 
 def with_formula(case: Case, perturbation: Perturbation) -> list[Measure]:
     """The measures that have a closed form under a perturbation."""
-    find, model, name = registry().closed_form, name_of(case.model), name_of(perturbation)
-    return [m for m in takes(perturbation, case.measures) if find(case.model, model, name, m)]
+    find, model, name = registry().closed_form, full_model(case.model), name_of(perturbation)
+    return [m for m in takes(perturbation, case.measures) if find(model, name, m)]
 
 
 def without_refits(case: Case) -> Iterator[dict[str, Any]]:
@@ -101,7 +102,7 @@ def streaming(case: Case) -> None:
             same_results("On Dask chunks", expected, actual, case, advice=advice)
     with dask.config.set(scheduler="synchronous"):
         _deletes_on_chunks(
-            case, Study(case.model, prepare(full_model(case.model), chunked, y, None, "drop").data)
+            case, Study(case.model, prepare(full_model(case.model), chunked, Description(y)).data)
         )
 
 

@@ -93,9 +93,14 @@ def _last_rows(
     found: list[list[float]] = []
     for entries, size in zip(direction(block)[:, chosen].T, least[chosen], strict=True):
         far = np.abs(entries) >= size
-        rows = np.column_stack([block.y[far], block.X[far], entries[far]])
+        rows = np.column_stack([*_identity(block, far), entries[far]])
         found.append(max(rows.tolist(), default=[]))
     return found
+
+
+def _identity(block: Block, chosen: Array) -> list[Array]:
+    """What tells cases apart in any order: a row's values, or a unit's place among the labels."""
+    return [block.y[chosen], block.X[chosen]] if type(block) is Block else [block.rows[chosen]]
 
 
 def _later(left: list[list[float]], right: list[list[float]]) -> list[list[float]]:

@@ -92,6 +92,8 @@ class Displacement(Perturbation):
         )
 
     def footprint(self, study: Study, measure: Measure) -> float:
+        if not study.data.lazy:
+            study.data.X  # noqa: B018  (units refuse here, before any work)
         return 0 if study.data.lazy else study.data.n * (study.data.p + 1)
 
     def respond(self, study: Study, measures: Sequence[Measure]) -> Iterator[Variable]:
@@ -145,7 +147,7 @@ def _matrices(basis: Array, form: Formula, block: Block) -> Iterator[Array]:
     size = max(_PIECE_NUMBERS // p**2, 1)
     for start in range(0, max(len(block), 1), size):
         cut = slice(start, start + size)
-        piece = Block(block.X[cut], block.y[cut], block.weights[cut], block.rows[cut])
+        piece = block.take(cut)
         matrices = np.asarray(form(piece), dtype=float)
         if matrices.shape != (len(piece), p, p):
             raise CasewiseError(
