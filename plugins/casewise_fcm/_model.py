@@ -7,29 +7,28 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from casewise import CasewiseError
 from casewise.protocol import (
     Array,
     Data,
-    Headline,
     Model,
     require_memory,
     require_number,
     require_whole,
 )
-from casewise_fcm import _headline, _optimum, _starts
+from casewise_fcm import _optimum, _starts
 from casewise_fcm._fit import FCMFit
 from casewise_fcm._plane import Plane, plane_of
 from casewise_fcm._solve import Survey
+from casewise_fcm._verdict import Judged
 
 # H, its parts from several blocks and its eigenvectors are held at once.
 _COPIES_OF_H = 12
 
 
 @dataclass(frozen=True, eq=False)
-class FCM(Model):
+class FCM(Judged, Model):
     """Fuzzy c-means with Euclidean distances (Dunn, 1974; Bezdek, 1981).
 
     Parameters
@@ -91,9 +90,6 @@ class FCM(Model):
             end = _optimum.minimum(reduce, first, near=False, escapes=False)
             order = np.arange(self.clusters)
         return _fit(data, end, order, plane_of(sample, data.layout))
-
-    def headline(self, fit: FCMFit, result: xr.Dataset) -> Headline | None:
-        return _headline.headline(fit, result)
 
     def describe(self, fit: FCMFit) -> str:
         return f"{self.clusters} clusters at m = {fit.m:g}; objective {fit.objective:.6g}"

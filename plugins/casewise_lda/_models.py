@@ -6,39 +6,21 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
 from casewise import CasewiseError
-from casewise.protocol import Array, Block, Data, Headline, Model, require_whole, warn
+from casewise.protocol import Array, Block, Data, Model, require_whole, warn
 from casewise_lda import _slices
 from casewise_lda._fit import Discriminants, LDAFit, SIRFit, slice_members
 from casewise_lda._rows import geometry
 from casewise_lda._solve import solve
+from casewise_lda._verdict import Judged
 
 
-class _Discriminating(Model):
+class _Discriminating(Judged, Model):
     streams = True
 
     def fragile(self, fit: Discriminants, block: Block) -> Array:
         return block.shared(geometry, fit).fragile
-
-    def headline(self, fit: Discriminants, result: xr.Dataset) -> Headline | None:
-        suffix = next((end for end in ("sif", "eif") if f"span_{end}" in result), None)
-        if suffix is None:
-            return None
-        # A wild row can happen to leave the span where it was, and still deserves a look.
-        remoteness = "how far the row lies from the mean"
-        outlying = Headline(result["mahalanobis_sq"], "mahalanobis_sq", remoteness)
-        if fit.components < fit.whitener.shape[1] and not fit._ties[fit.components - 1]:
-            source, values = f"span_{suffix}", result[f"span_{suffix}"]
-            meaning = "how far the row turns the span of the discriminants"
-        else:
-            # The span is the whole space, which no row can turn, or it is undefined.
-            source, ratios = f"eigenvalue_{suffix}", fit._ratios[: fit.components]
-            scale = xr.DataArray((1 + ratios) * fit._secant(ratios, 0.0), dims="component")
-            values = ((result[source] / scale) ** 2).sum("component", min_count=1) ** 0.5
-            meaning = "the row's relative effect on the eigenvalues"
-        return Headline(values, source, meaning, squared=True, also=(outlying,))
 
     def describe(self, fit: Discriminants) -> str:
         shown = [f"{value:.6g}" for value in fit.eigenvalues[:6]] + ["…"] * (fit.components > 6)

@@ -8,20 +8,19 @@ import re
 import sys
 from typing import Any
 
-import xarray as xr
-
 from casewise import CasewiseError
-from casewise.protocol import Array, Data, Headline, Model, warn
+from casewise.protocol import Array, Data, Model, warn
 from casewise_sklearn import _convergence, _outputs, _parts, _weights
 from casewise_sklearn._audit import Audit
 from casewise_sklearn._fit import EstimatorFit
 from casewise_sklearn._guard import guarded, one_line
 from casewise_sklearn._training import are_whole, train
+from casewise_sklearn._verdict import Judged
 
 _TARGETS = {"classifier": "groups", "regressor": "numbers"}
 
 
-class Estimator(Model):
+class Estimator(Judged, Model):
     """A scikit-learn estimator, or a Pipeline, refitted for every perturbation.
 
     Parameters
@@ -117,18 +116,6 @@ class Estimator(Model):
             audit.left_loose(train(self._tight, data, unit, None)[0])
         if _parts.is_fitted(self._users) and fit._memory is None:
             audit.already_fitted(self._users, as_given)
-
-    def headline(self, fit: EstimatorFit, result: xr.Dataset) -> Headline | None:
-        source = next((n for n in ("prediction_sif", "prediction_eif") if n in result), None)
-        if source is None:
-            return None
-        meaning = "how far the row moves the predictions"
-        values = result[source].dropna("obs")
-        floor = (values.size * fit._rounding) ** 2
-        # Where nine rows in ten change nothing, as in a tree, no bulk is there to judge by.
-        idle = (values <= floor).sum() >= 0.9 * values.size
-        top = 0.98 if idle else 0.0
-        return Headline(result[source], source, meaning, squared=True, floor=floor, quantile=top)
 
     def describe(self, fit: EstimatorFit) -> str:
         chain = " → ".join(map(_parts.name, _parts.steps(fit.estimator)))

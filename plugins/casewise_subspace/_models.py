@@ -8,21 +8,20 @@ from numbers import Real
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-import xarray as xr
 
 from casewise import CasewiseError
-from casewise.protocol import Array, Block, Data, Headline, Model, listed, require_whole, warn
+from casewise.protocol import Array, Block, Data, Model, listed, require_whole, warn
 from casewise_subspace import _deletion
 from casewise_subspace._fit import SubspaceFit
-from casewise_subspace._headline import greatest_harm
 from casewise_subspace._spectra import Spectrum, ranks_holding, spectra
 from casewise_subspace._tau import cross_validated
+from casewise_subspace._verdict import Judged
 
 _DEFAULT_TAU = 0.99
 
 
 @dataclass(frozen=True)
-class _Subspaces(Model):
+class _Subspaces(Judged, Model):
     tau: float | Literal["cv"] | None = None
     rank: int | Mapping[Any, int] | None = None
     normalize: bool = True
@@ -85,9 +84,6 @@ class _Subspaces(Model):
 
     def fragile(self, fit: SubspaceFit, block: Block) -> Array:
         return _deletion.fragile(fit, block)
-
-    def headline(self, fit: SubspaceFit, result: xr.Dataset) -> Headline | None:
-        return greatest_harm(fit, result)
 
     def describe(self, fit: SubspaceFit) -> str:
         chosen = " by leave-one-out error" * isinstance(self.tau, str)

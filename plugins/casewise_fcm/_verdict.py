@@ -73,3 +73,10 @@ def _share(fit: FCMFit, result: xr.Dataset) -> Headline:
     shares = result["membership"] ** fit.m / xr.DataArray(fit._masses, dims="cluster")
     source = "the row's share of a cluster"
     return Headline(shares.max("cluster", skipna=False), source, source, floor=_ALONE)
+
+
+class Judged:
+    """What the model adds to the verdict."""
+
+    def headline(self, fit: FCMFit, result: xr.Dataset) -> Headline | None:
+        return headline(fit, result)

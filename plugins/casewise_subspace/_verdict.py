@@ -43,3 +43,10 @@ def greatest_harm(fit: SubspaceFit, result: xr.Dataset) -> Headline | None:
     )
     meaning = "the greatest harm that the row does to another group's mean score"
     return Headline(harm, name, meaning, squared=True, floor=floor, also=(stray, turning))
+
+
+class Judged:
+    """What the model adds to the verdict."""
+
+    def headline(self, fit: SubspaceFit, result: xr.Dataset) -> Headline | None:
+        return greatest_harm(fit, result)

@@ -1,0 +1,24 @@
+"""How the rows are ranked and judged."""
+
+from __future__ import annotations
+
+import xarray as xr
+
+from casewise.protocol import Headline
+from casewise_sklearn._fit import EstimatorFit
+
+
+class Judged:
+    """What the model adds to the verdict."""
+
+    def headline(self, fit: EstimatorFit, result: xr.Dataset) -> Headline | None:
+        source = next((n for n in ("prediction_sif", "prediction_eif") if n in result), None)
+        if source is None:
+            return None
+        meaning = "how far the row moves the predictions"
+        values = result[source].dropna("obs")
+        floor = (values.size * fit._rounding) ** 2
+        # Where nine rows in ten change nothing, as in a tree, no bulk is there to judge by.
+        idle = (values <= floor).sum() >= 0.9 * values.size
+        top = 0.98 if idle else 0.0
+        return Headline(result[source], source, meaning, squared=True, floor=floor, quantile=top)
