@@ -10,6 +10,7 @@ import xarray as xr
 
 from casewise._base.errors import CasewiseError, recorded
 from casewise._base.options import require_choice
+from casewise._base.process import filters_kept
 from casewise._base.progress import showing
 from casewise._contract.normalised import full_model, full_perturbation
 from casewise._contract.protocols import Model, Perturbation, Variable
@@ -26,6 +27,7 @@ from casewise._results.provenance import stamp
 from casewise._verdict.judging import judge
 
 
+@filters_kept()
 def diagnose(
     model: Any,
     X: Any = None,
@@ -139,6 +141,7 @@ def _values(study: Study, table: Table, variables: Sequence[Variable]) -> dict[s
     return assembly.among_all_rows(table, variables, values, essential)
 
 
+@filters_kept()
 def fit(
     model: Any,
     X: Any = None,

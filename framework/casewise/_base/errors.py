@@ -13,6 +13,8 @@ from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 
+from casewise._base.process import filters_kept
+
 
 class CasewiseError(ValueError):
     """A request or data that casewise cannot serve. The message names the cause."""
@@ -44,7 +46,8 @@ def recorded(*, show: bool = True) -> Iterator[list[str]]:
     notes: list[str] = []
     token = _notes.set(notes)
     try:
-        yield notes
+        with filters_kept():
+            yield notes
     finally:
         _notes.reset(token)
         for message in notes if show else ():

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from casewise._base.process import filters_kept
+
 _DELAY = 1.0
 _wanted: ContextVar[bool | None] = ContextVar("casewise_progress", default=None)
 
@@ -33,9 +35,9 @@ def bar(total: int, description: str, unit: str = "row") -> Iterator[Callable[[i
     if not (_watched() if wanted is None else wanted):
         yield lambda done: None
         return
-    with warnings.catch_warnings():
+    with filters_kept():
         # Without ipywidgets tqdm warns, and then draws a text bar that works as well.
-        warnings.simplefilter("ignore")
+        warnings.filterwarnings("ignore", "IProgress not found")
         from tqdm.auto import tqdm
     delay = 0 if wanted else _DELAY
     with tqdm(total=total, desc=description, unit=unit, leave=False, delay=delay) as shown:

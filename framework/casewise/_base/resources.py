@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 
+from casewise._base import container
 from casewise._base.errors import CasewiseError
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
@@ -28,13 +30,14 @@ def format_size(size: float) -> str:
 
 
 def memory_limit() -> int:
-    """The most that a result may hold: CASEWISE_MEMORY_LIMIT, or half the machine's memory."""
+    """The most that a result may hold: CASEWISE_MEMORY_LIMIT, or half the memory at hand."""
     if text := os.environ.get("CASEWISE_MEMORY_LIMIT"):
         return parse_size(text, "CASEWISE_MEMORY_LIMIT")
     try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2
+        machine = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, ValueError, OSError):
-        return 8 * _UNITS["g"]
+        machine = 16 * _UNITS["g"]
+    return int(min(machine, container.quotas().memory)) // 2
 
 
 def require_memory(numbers: float, what: str, advice: str) -> None:
@@ -54,4 +57,4 @@ def thread_count() -> int:
             raise CasewiseError(f"CASEWISE_THREADS is {text!r}. Give a whole number, 1 or more.")
         return int(text)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, 8)
+    return math.ceil(min(cores or 1, container.quotas().cores, 8))

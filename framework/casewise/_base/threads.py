@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import sys
-import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from functools import lru_cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
+from casewise._base.process import single_blas_thread
 from casewise._base.resources import thread_count
 
 T = TypeVar("T")
@@ -80,35 +78,3 @@ def _pooled(function: Callable[[slice], T], parts: Sequence[slice], threads: int
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
-
-
-@lru_cache(maxsize=1)
-def _controller(modules_loaded: int) -> Any:
-    """The search for BLAS libraries is slow, so it is repeated only after a new import."""
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-class _BlasLimit:
-    """BLAS's thread count is global, so the last of any overlapping users restores it."""
-
-    lock = threading.Lock()
-    users = 0
-    limiter: Any = None
-
-
-@contextmanager
-def single_blas_thread() -> Iterator[None]:
-    """Hold BLAS to one thread: its own threads make small products slow and erratic."""
-    with _BlasLimit.lock:
-        if _BlasLimit.users == 0:
-            _BlasLimit.limiter = _controller(len(sys.modules)).limit(limits=1, user_api="blas")
-        _BlasLimit.users += 1
-    try:
-        yield
-    finally:
-        with _BlasLimit.lock:
-            _BlasLimit.users -= 1
-            if _BlasLimit.users == 0:
-                _BlasLimit.limiter.restore_original_limits()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import os
 import signal
 import sys
 import threading
@@ -23,6 +24,18 @@ _MISTAKE, _INTERRUPTED = 2, 130
 def _stop(message: str, status: int) -> NoReturn:
     notice(" ".join(message.splitlines()))
     sys.exit(status)
+
+
+def _failure(error: OSError) -> str:
+    """What the system refused. Text that standard output cannot take is dropped."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        # Python would try again on exit, and print a traceback.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return f"Cannot write to standard output: {error.strerror}."
+    where = "" if error.filename is None else f"{error.filename}: "
+    return f"{where}{error.strerror or error}."
 
 
 @contextmanager
@@ -60,6 +73,8 @@ class _Commands(click.Group):
             _stop(f"Error: {error.format_message()}", error.exit_code)
         except CasewiseError as error:
             _stop(f"Error: {error}", _MISTAKE)
+        except OSError as error:
+            _stop(f"Error: {_failure(error)}", _MISTAKE)
         except MemoryError:
             _stop("Error: out of memory. Use fewer measures, or netCDF with --chunks.", _MISTAKE)
         except (click.Abort, KeyboardInterrupt):

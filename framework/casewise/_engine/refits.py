@@ -10,8 +10,9 @@ from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from casewise._base.errors import CasewiseError, recorded
+from casewise._base.process import single_blas_thread
 from casewise._base.progress import bar, showing
-from casewise._base.threads import serial, single_blas_thread
+from casewise._base.threads import serial
 
 if TYPE_CHECKING:
     from casewise._engine.study import Study

@@ -16,7 +16,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from casewise._base.errors import CasewiseError, recorded
-from casewise._base.threads import single_blas_thread
+from casewise._base.process import single_blas_thread
 from casewise._contract.data import Array, Block, Data, ones
 from casewise._contract.measures import ClosedForm, Distance, Measure, PerRow
 from casewise._contract.normalised import FullModel, full_model

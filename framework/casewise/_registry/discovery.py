@@ -1,9 +1,7 @@
-"""Finding plugins, and looking up what they contribute."""
+"""The registry: the plugins in use, and what they contribute."""
 
 from __future__ import annotations
 
-import functools
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -13,6 +11,7 @@ from typing import Any
 from casewise._base.errors import CasewiseError, unknown, warn
 from casewise._contract.measures import ClosedForm, Measure
 from casewise._contract.normalised import FullModel
+from casewise._registry.entry_points import declared, is_loading_here, loading, origin
 from casewise._registry.validation import KINDS, contributions, fits, keys, new_manager, reason
 
 
@@ -73,7 +72,7 @@ class Registry:
         others = [e for e in self.entries if e.error is None and e is not replacing]
         _require_free(entry.name, plugin, parts, others)
         if replacing is not None:
-            self.remove(replacing)
+            self._forget(replacing)
         self.manager.register(plugin, entry.name)
         entry.plugin, entry.parts, entry.adapts = plugin, parts, adapts
         self.entries.append(entry)
@@ -81,10 +80,13 @@ class Registry:
 
     def remove(self, entry: Entry) -> None:
         """Forget a plugin and all that it contributes."""
-        self.entries.remove(entry)
+        self._forget(entry)
+        self._index()
+
+    def _forget(self, entry: Entry) -> None:
+        self.entries = [other for other in self.entries if other is not entry]
         if entry.error is None:
             self.manager.unregister(name=entry.name)
-        self._index()
 
     def _index(self) -> None:
         self.parts = {
@@ -134,8 +136,10 @@ class Registry:
         gets a warning. A plugin's `CasewiseError` counts only if no plugin has a model.
         """
         offers, refusals = [], []
-        entries = {entry.name: entry for entry in self.entries if entry.adapts}
-        for hook in reversed(self.manager.hook.casewise_adapt.get_hookimpls()):
+        with lock:
+            entries = {entry.name: entry for entry in self.entries if entry.adapts}
+            hooks = self.manager.hook.casewise_adapt.get_hookimpls()
+        for hook in reversed(hooks):
             entry = entries[hook.plugin_name]
             try:
                 if (model := _offer(entry, hook.function, candidate)) is not None:
@@ -152,12 +156,20 @@ class Registry:
         return offers[0][0] if offers else None
 
     def load_waiting(self) -> None:
-        """Load the entry points, but for any whose own import is what called casewise."""
-        while ready := [p for p in self.waiting if not _is_being_imported(p)]:
-            point = ready[0]
-            # By identity, since two distributions may declare equal entry points.
-            self.waiting = [other for other in self.waiting if other is not point]
-            self.add(Entry(point.name, *_origin(point)), point.load)
+        """Load the entry points, but for any whose own loading is what called casewise.
+
+        The import runs outside the lock, since another thread may be importing the same plugin
+        and waiting for the lock from within it. A plugin waits until it is whole, so a second
+        thread never goes on without it.
+        """
+        while point := next((p for p in self.waiting if not is_loading_here(p)), None):
+            with loading(point) as loaded, lock:
+                # By identity, since two distributions may declare equal entry points.
+                if any(other is point for other in self.waiting):
+                    try:
+                        self.add(Entry(point.name, *origin(point)), loaded)
+                    finally:
+                        self.waiting = [other for other in self.waiting if other is not point]
 
 
 def _offer(entry: Entry, adapt: Callable[[object], Any], candidate: object) -> Any:
@@ -213,28 +225,6 @@ def _require_free(
         taken.append((kind, key, None))
 
 
-def _origin(point: metadata.EntryPoint) -> tuple[str, str]:
-    assert point.dist is not None
-    return _name_and_version(point.dist)
-
-
-# Every reading parses the whole metadata file, and one distribution may have many plugins.
-@functools.lru_cache(maxsize=64)
-def _name_and_version(distribution: metadata.Distribution) -> tuple[str, str]:
-    return distribution.name or "", distribution.version or ""
-
-
-def _is_being_imported(point: metadata.EntryPoint) -> bool:
-    module = sys.modules.get(point.value.partition(":")[0].strip())
-    return bool(getattr(getattr(module, "__spec__", None), "_initializing", False))
-
-
-def _turn(point: metadata.EntryPoint) -> tuple[bool, str, str]:
-    """An order that does not depend on the disk, in which casewise's own plugins win a clash."""
-    distribution = _origin(point)[0]
-    return distribution != "casewise", distribution, point.name
-
-
 lock = threading.RLock()
 _current: Registry | None = None
 
@@ -244,10 +234,9 @@ def registry() -> Registry:
     global _current
     with lock:
         if _current is None:
-            # pluggy's own loader stops at the first broken plugin, and skips a repeated name
-            # in silence.
-            points = sorted(metadata.entry_points(group="casewise"), key=_turn)
+            points = declared()
             _current = Registry()
             _current.waiting = points
-        _current.load_waiting()
-        return _current
+        found = _current
+    found.load_waiting()
+    return found

@@ -179,8 +179,8 @@ def register(plugin: T, *, name: str | None = None) -> T:
             "return it from a plugin's hook casewise_measures."
         )
     own = plugin if inspect.ismodule(plugin) or inspect.isclass(plugin) else type(plugin)
+    found = registry()
     with lock:
-        found = registry()
         entry = _entry_for(found, plugin, name or own.__name__)
         earlier = [e for e in found.entries if e.name == entry.name]
         replacing = next((e for e in earlier if e.distribution == entry.distribution), None)

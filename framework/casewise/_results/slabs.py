@@ -12,6 +12,7 @@ from typing import Any
 
 import xarray as xr
 
+from casewise._base.netcdf import netcdf_file, store
 from casewise._base.progress import bar
 
 _SLAB_BYTES = 128_000_000
@@ -20,21 +21,22 @@ _TIME = {"units": "nanoseconds since 1970-01-01", "dtype": "int64"}
 
 def write(result: xr.Dataset, path: Path, encoding: dict[Any, dict[str, Any]]) -> None:
     """xarray writes the first slab, and with it the header. The others are appended."""
-    import netCDF4
-
     long = [name for name, variable in result.variables.items() if "obs" in variable.dims]
     times = {name: _TIME for name in long if result.variables[name].dtype.kind == "M"}
     first, *rest = slabs(result, long)
     with bar(result.sizes["obs"], "saving") as advance:
         opening = result.isel(obs=first).compute()
-        opening.to_netcdf(path, engine="netcdf4", encoding=encoding | times, unlimited_dims=["obs"])
+        with netcdf_file(path, "w") as file:
+            opening.dump_to_store(store(file), encoding=encoding | times, unlimited_dims=["obs"])
         del opening
         advance(first.stop)
-        with netCDF4.Dataset(path, "a") as file:
-            file.set_auto_maskandscale(False)
-            for rows in rest:
-                _append(file, result[long].isel(obs=rows).compute(), long, rows)
-                advance(rows.stop - rows.start)
+        for rows in rest:
+            slab = result[long].isel(obs=rows).compute()
+            with netcdf_file(path, "a") as file:
+                file.set_auto_maskandscale(False)
+                _append(file, slab, long, rows)
+            del slab
+            advance(rows.stop - rows.start)
 
 
 def _append(file: Any, slab: xr.Dataset, names: list[Any], rows: slice) -> None:

@@ -14,7 +14,9 @@ import xarray as xr
 
 from casewise._base.atomic import replacing, write_failure
 from casewise._base.errors import CasewiseError, listed, require_dask
-from casewise._results import slabs
+from casewise._base.netcdf import netcdf_file, store
+from casewise._base.process import filters_kept
+from casewise._results import lazy, seal, slabs
 from casewise._results.assembly import coordinate, plain
 from casewise._results.provenance import FORMAT
 
@@ -54,14 +56,15 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write a result to a netCDF-4 file, atomically and without loss.
 
     If the write fails or is killed, an earlier file of that name stays whole. A lazy result
-    is computed and written a chunk at a time.
+    is computed and written a chunk at a time. The file ends in a digest, which `load` checks.
     """
     require_result(result, "The object to save")
     # An encoding left from an earlier file would cut labels and round numbers.
     fresh = result.drop_encoding()
-    with replacing(path) as draft:
+    with replacing(path) as draft, filters_kept():
         try:
             _write(fresh, draft)
+            seal.seal(draft)
         except CasewiseError:
             raise
         except RuntimeError as error:
@@ -75,7 +78,9 @@ def _write(result: xr.Dataset, path: Path) -> None:
     if result.sizes.get("obs") and any(variable.chunks for variable in result.variables.values()):
         slabs.write(result, path, encoding)
     else:
-        result.to_netcdf(path, engine="netcdf4", encoding=encoding)
+        whole = result.compute()
+        with netcdf_file(path, "w") as file:
+            whole.dump_to_store(store(file), encoding=encoding)
 
 
 def checksummed(variable: xr.Variable) -> dict[str, Any]:
@@ -94,20 +99,23 @@ def load(
     Parameters
     ----------
     chunks
-        For a result too large for memory: rows per Dask chunk, or "auto". The file then
-        stays open and is read as needed.
+        For a result too large for memory: rows per Dask chunk, or "auto". The file is checked
+        once and then read as needed, which is an error after it has been replaced.
     """
     name = os.fspath(path)
     # A path, unlike a string, is never taken for the address of a server.
     file = Path(name).expanduser().absolute()
-    if not file.is_file():
+    if not os.path.isfile(file):
         raise CasewiseError(f"There is no file {name}.")
     if chunks is not None:
         require_dask("Reading in chunks")
     try:
-        return _read(file, name, chunks)
+        with filters_kept():
+            return _read(file, name, chunks)
     except CasewiseError:
         raise
+    except PermissionError as error:
+        raise CasewiseError(f"Cannot read {name}: permission denied.") from error
     except (OSError, RuntimeError, ValueError, AttributeError, KeyError) as error:
         cause = getattr(error, "strerror", None) or error
         raise CasewiseError(
@@ -116,12 +124,19 @@ def load(
 
 
 def _read(file: Path, name: str, chunks: int | str | Mapping[str, int] | None) -> xr.Dataset:
-    with xr.open_dataset(file, engine="netcdf4", decode_timedelta=False) as opened:
+    known = seal.identity(file)
+    if seal.is_broken(file):
+        raise CasewiseError(
+            f"Cannot read {name}: it is damaged, for its content no longer matches the digest "
+            "saved with it. Restore it from a copy, or diagnose again."
+        )
+    with lazy.opened(file) as opened:
         require_result(opened, name)
         if chunks is None:
             opened = opened.load()
         else:
-            opened = opened.chunk(chunks if isinstance(chunks, Mapping) else {"obs": chunks})
+            sizes = chunks if isinstance(chunks, Mapping) else {"obs": chunks}
+            opened = lazy.deferred(opened, file, known, sizes)
     fields = {key: _restored(variable) for key, variable in opened.variables.items()}
     coords = {key: fields.pop(key) for key in opened.coords}
     return xr.Dataset(fields, coords, plain(opened.attrs))

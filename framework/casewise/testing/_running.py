@@ -14,7 +14,7 @@ from typing import Any, Literal
 import numpy as np
 
 from casewise._base.errors import CasewiseError, recorded
-from casewise._base.threads import single_blas_thread
+from casewise._base.process import single_blas_thread
 from casewise.testing._search import explained
 
 EXAMPLES = 6

@@ -193,7 +193,7 @@ def test_a_damaged_file_is_refused(wine, saved):
     flipped = whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :]
     for content in (b"", b"a,b\n1,2\n", whole[: len(whole) // 2], flipped):
         saved.write_bytes(content)
-        with pytest.raises(cw.CasewiseError, match="damaged, or is not a netCDF file"):
+        with pytest.raises(cw.CasewiseError, match="it is damaged"):
             cw.load(saved)
 
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from casewise._base.errors import CasewiseError
+from casewise._base.process import single_blas_thread
 from casewise._base.resources import require_memory
-from casewise._base.threads import single_blas_thread
 from casewise._contract.data import Array, Block, Data
 from casewise._contract.measures import Measure
 from casewise._contract.protocols import Perturbation, Variable
