@@ -19,6 +19,7 @@ PLUGINS = [*BUNDLED, ROOT / "docs" / "example-plugin"]
 PAGES = {
     "casewise": "api.md",
     "casewise.datasets": "api.md",
+    "casewise.numerics": "numerics.md",
     "casewise.plotting": "gallery.md",
     "casewise.protocol": "plugin-reference.md",
     "casewise.testing": "testing.md",

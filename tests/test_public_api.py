@@ -17,7 +17,7 @@ from casewise._registry.discovery import registry
 
 RECORD = Path(__file__).with_name("public_api.txt")
 MODULES = ["casewise.protocol", "casewise.plotting", "casewise.datasets", "casewise.testing"]
-MODULES += ["casewise", "casewise.testing.strategies"]
+MODULES += ["casewise", "casewise.numerics", "casewise.testing.strategies"]
 # Users receive these, and never construct them.
 RECEIVED = ("Block", "Data", "Layout", "Study", "Check", "Outcome", "Model", "Perturbation", "Fit")
 

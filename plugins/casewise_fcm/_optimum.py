@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from casewise import CasewiseError
+from casewise.numerics import matching
 from casewise.protocol import Array
 from casewise_fcm import _solve
 from casewise_fcm._prototypes import Prototypes
@@ -84,9 +85,4 @@ def sorted_order(end: Survey) -> Array:
 
 def matching_order(end: Survey, start: Prototypes) -> Array:
     """The clusters in the order that keeps them nearest to those of the unperturbed fit."""
-    gaps = _gaps(start.centers, end.prototypes.centers)
-    if (gaps.argmin(axis=1) == np.arange(len(gaps))).all():
-        return np.arange(len(gaps))
-    from scipy.optimize import linear_sum_assignment
-
-    return linear_sum_assignment(gaps**2)[1]
+    return matching(_gaps(start.centers, end.prototypes.centers) ** 2)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from casewise.numerics import origin_of, signs, weighted_moments
 from casewise.protocol import Array, Layout
 from casewise_fcm._starts import Sample
 
@@ -35,13 +36,11 @@ def plane_of(sample: Sample, layout: Layout) -> Plane:
     features = len(layout.features)
     if features <= 2:
         return Plane(np.zeros(features), np.eye(features), layout.features, "the features")
-    shares = sample.weights / sample.weights.sum()
-    mean = sample.X[0] + shares @ (sample.X - sample.X[0])
-    centred = sample.X - mean
-    variances, vectors = np.linalg.eigh((centred.T * shares) @ centred)
-    loadings = vectors[:, :-3:-1]
-    loadings = loadings * np.sign(loadings[np.abs(loadings).argmax(axis=0), [0, 1]])
-    source = "the rows" if sample.whole else f"a sample of {len(shares):,} rows"
+    origin = origin_of(sample.X)
+    found = weighted_moments(sample.X, sample.weights, origin=origin)
+    variances, vectors = np.linalg.eigh(found.scatter)
+    mean, loadings = origin + found.centers[0], vectors[:, :-3:-1] * signs(vectors[:, :-3:-1])
+    source = "the rows" if sample.whole else f"a sample of {len(sample.X):,} rows"
     held = variances[-2:].sum() / variances.sum()
     meaning = f"the first two principal components of {source}, with {held:.0%} of the variance"
     return Plane(mean, loadings, np.array(["PC 1", "PC 2"], dtype=object), meaning)

@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 from casewise import CasewiseError
+from casewise.numerics import Moments, independent_columns, triangular
 from casewise.protocol import Array, Layout, listed, warn
-from casewise_lda._moments import Moments, triangular
 
 # A column is determined by others if they leave less than this share of its spread.
 _DEPENDENT = 1e-7
@@ -73,22 +73,9 @@ def _cholesky(within: Array, noise: Array) -> Array | None:
 
 
 def _independent(root: Array, columns: Array, spread: Array, noise: Array) -> Array:
-    """The columns that earlier ones do not determine, by Gram–Schmidt on a root of the scatter."""
-    basis = np.zeros((len(root), len(columns)))
-    recipes = np.zeros((root.shape[1], len(columns)))
-    found: list[int] = []
-    for column in columns:
-        rest, recipe = root[:, column].copy(), np.zeros(root.shape[1])
-        recipe[column] = 1
-        for _ in range(2):
-            overlap = rest @ basis[:, : len(found)]
-            rest -= basis[:, : len(found)] @ overlap
-            recipe -= recipes[:, : len(found)] @ overlap
-        length = np.linalg.norm(rest)
-        if length > _DEPENDENT * spread[column] + np.linalg.norm(recipe * noise):
-            basis[:, len(found)], recipes[:, len(found)] = rest / length, recipe / length
-            found.append(column)
-    return np.array(found, dtype=np.intp)
+    """Those of some columns that earlier ones do not determine."""
+    least = _DEPENDENT * spread[columns]
+    return columns[independent_columns(root[:, columns], least=least, noise=noise[columns])]
 
 
 def too_many_features(features: int, rows: float, groups: int) -> CasewiseError:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from casewise import CasewiseError
+from casewise.numerics import origin_of, signs
 from casewise.protocol import Array, Data, listed, require_memory, warn
 from casewise_lda._fit import Discriminants
-from casewise_lda._moments import Members, moments, origin_of, scatter_root
+from casewise_lda._moments import Members, moments, scatter_root
 from casewise_lda._rank import too_many_features, within_root
 
 # Roots of eigenvalues are tied within this share of their size, or of the largest's rounding.
@@ -29,7 +30,7 @@ def solve(
     """The fields of a `Discriminants`, for the groups that `names` lists."""
     if start is None:
         _require_feasible(data, len(names))
-    origin = origin_of(data) if start is None else start._origin
+    origin = origin_of(data.block(slice(0, 15)).X) if start is None else start._origin
     found = moments(data, weights, origin, members, len(names))
     if not found.counts.all():
         raise CasewiseError(f"Group {listed(names[found.counts == 0])} has no rows.")
@@ -46,9 +47,9 @@ def solve(
     whitener = np.zeros((data.p, len(columns)))
     whitener[columns] = inverse @ axes.T
     centroids = offsets @ axes[:s].T
-    signs = _signs(centroids, whitener[columns, :s], start)
-    whitener[:, :s] *= signs
-    axes[:s] *= signs[:, None]
+    turns = _signs(centroids, whitener[columns, :s], start)
+    whitener[:, :s] *= turns
+    axes[:s] *= turns[:, None]
     if start is None:
         ties = _ties(roots[:s], len(columns))
         components = _components(components, roots[:s], ties)
@@ -58,7 +59,7 @@ def solve(
         "layout": data.layout,
         "counts": found.counts,
         "whitener": whitener,
-        "centroids": centroids * signs,
+        "centroids": centroids * turns,
         "components": components,
         "_ratios": roots[:s] ** 2,
         "_origin": origin,
@@ -81,8 +82,7 @@ def _require_feasible(data: Data, groups: int) -> None:
 def _signs(centroids: Array, directions: Array, start: Discriminants | None) -> Array:
     """Those of `start`. At first, the first group that is off the centre scores below it."""
     if start is not None:
-        overlap = np.einsum("jp,pj->j", start._unwhitener[: directions.shape[1]], directions)
-        return np.where(overlap < 0, -1.0, 1.0)
+        return signs(directions, like=start._unwhitener[: directions.shape[1]].T)
     off_centre = np.abs(centroids) > _TIED * np.abs(centroids).max(axis=0)
     first = centroids[off_centre.argmax(axis=0), np.arange(centroids.shape[1])]
     return np.where(first > 0, -1.0, 1.0)

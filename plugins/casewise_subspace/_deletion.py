@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from casewise.numerics import downdated_count
 from casewise.protocol import Array, Block, Data, require_memory
 from casewise_subspace._downdate import Change, Downdate
 from casewise_subspace._fit import TIE, SubspaceFit, in_own_basis
-from casewise_subspace._secular import count_above
 from casewise_subspace._spectra import NULL
 
 # Dividing by a gap this small, relative to its eigenvalues, would cost too many digits.
@@ -25,14 +25,14 @@ def fragile(fit: SubspaceFit, block: Block) -> Array:
     result = np.zeros(len(block), bool)
     for group, at, z in block.shared(in_own_basis, fit):
         own, rank = fit._spectra[group], fit.ranks[group]
-        squares = z**2 / own.count
-        result[at] = squares.sum(axis=1) > (1 - _DOMINANT) * own.values.sum()
+        v = z / math.sqrt(own.count)
+        result[at] = (v**2).sum(axis=1) > (1 - _DOMINANT) * own.values.sum()
         if not fit._tied.any():
             following, margin = own.values[rank], 100 * (TIE * own.values[rank - 1] + NULL)
             result[at] |= (
-                (count_above(own.values, squares, following + margin) < rank)
-                & (count_above(own.values, squares, following - margin) > rank)
-                & (count_above(own.values, squares, NULL / 100) >= rank)
+                (downdated_count(own.values, v, following + margin) < rank)
+                & (downdated_count(own.values, v, following - margin) > rank)
+                & (downdated_count(own.values, v, NULL / 100) >= rank)
             )
     return result
 

@@ -20,8 +20,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from casewise.numerics import downdated_eigenvalues
 from casewise.protocol import Array
-from casewise_subspace._secular import nonzero, roots
 from casewise_subspace._spectra import NULL
 
 
@@ -93,11 +93,10 @@ class Downdate:
 
     def change(self, v: Array) -> Change:
         """For rows of the group, given their v."""
-        v, circle = nonzero(v), self._contour
-        squares = v**2
+        last = downdated_eigenvalues(self.values, v, self._rank - 1)
+        v, circle = last.v, self._contour
         # Viewed as pairs of reals, a complex matrix multiplies a real one in a quarter the time.
-        secular = 1 + (squares @ self.resolvent.view(float)).view(complex)
-        last = roots(self.values, squares, self._rank - 1)
+        secular = 1 + (v**2 @ self.resolvent.view(float)).view(complex)
         u = v / last.below(self.values)
         length = np.sqrt(np.einsum("ij,ij->i", u, u))
         u /= length[:, None]
@@ -106,7 +105,7 @@ class Downdate:
             # A direction that only this row spanned goes with it.
             b, none = cut_off - (last.values <= NULL), np.zeros(len(v))
             return Change(v, circle.weights / secular, b, u, length, none, none)
-        first = last if self._rank == 1 else roots(self.values, squares, 0)
+        first = last if self._rank == 1 else downdated_eigenvalues(self.values, v, 0)
         scale, drop = 1 / first.values, 1 - first.pole - first.offset
         a = scale[:, None] * (circle.radius + circle.offsets) * circle.weights / secular
         return Change(v, a, scale * last.values * cut_off, u, length, scale, scale * drop)

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from casewise.numerics import downdated_eigenvalues
 from casewise.protocol import Array, Block, Data
-from casewise_subspace._secular import nonzero, roots
 from casewise_subspace._spectra import NULL, Spectrum, members, ranks_holding, unit_rows
 
 # Twenty values for each factor of ten in 1 − τ, which has two digits: 0.11 to 0.999999.
@@ -62,11 +62,11 @@ def _left_out(spectrum: Spectrum, X: Array, leaving: Array, weighted: bool) -> A
     """(rows, candidates): each row's similarity to its own group without it."""
     values, size = spectrum.values, spectrum.dimension
     share = leaving / (spectrum.count * spectrum.scale)
-    squares = np.repeat(nonzero(X @ spectrum.basis * np.sqrt(share)[:, None]) ** 2, size, axis=0)
-    found = roots(values, squares, np.tile(np.arange(size), len(X)))
+    v = np.repeat(X @ spectrum.basis * np.sqrt(share)[:, None], size, axis=0)
+    found = downdated_eigenvalues(values, v, np.tile(np.arange(size), len(X)))
     with np.errstate(divide="ignore", over="ignore"):
         # By the secular equation, (uᵀv)² is 1/|(Λ − μ)⁻¹v|².
-        overlaps = 1 / (squares / found.below(values) ** 2).sum(axis=1)
+        overlaps = 1 / ((found.v / found.below(values)) ** 2).sum(axis=1)
     similarity = np.zeros((len(X), len(CANDIDATES)))
     deleted = zip(found.values.reshape(-1, size), overlaps.reshape(-1, size), strict=True)
     for row, (eigenvalues, terms) in enumerate(deleted):

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from sklearn.datasets import load_digits
 
 import casewise as cw
-from casewise_subspace import _downdate, _secular, _tau
+from casewise_subspace import _downdate, _tau
 from casewise_subspace._models import CLAFIC, MSM
 from subspace_samples import brute_force_sif, clouds, projector, score_matrices, unit
 
@@ -126,17 +126,6 @@ def test_the_contour_separates_the_eigenvalues_to_rounding(log_gap, log_kept):
     steps = np.append(0, np.logspace(-12, 0, 200))
     for values, inside in ((dropped * (1 - steps), 1), (kept + steps, 0)):
         assert_allclose((rule.resolvent(values) @ rule.weights).real, inside, rtol=0, atol=2e-13)
-
-
-@given(st.integers(0, 10_000))
-def test_secular_roots_are_the_eigenvalues(seed):
-    rng = np.random.default_rng(seed)
-    values = np.append(np.sort(rng.choice(np.logspace(-9, 0, 12), 8))[::-1], 0)
-    v = np.sqrt(values) * rng.standard_normal(9) * rng.choice([0, 1e-9, 1e-3, 1], 9)
-    v = _secular.nonzero(v / max(1, np.sqrt((v[:8] ** 2 / values[:8]).sum())))
-    found = _secular.roots(values, np.tile(v**2, (8, 1)), np.arange(8)).values
-    expected = np.linalg.eigvalsh(np.diag(values) - np.outer(v, v))[::-1][:8]
-    assert_allclose(found, expected, rtol=0, atol=2e-15)
 
 
 @both

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from casewise._contract.data import Array
+from casewise.numerics import signs
 
 # Each round raises the matrices to the eighth power.
 _ROUNDS = 6
 _PURE = 1 - 1e-7
-_EQUAL = 1 - 1e-6
 
 
 def leading(matrices: Array) -> tuple[Array, Array]:
@@ -46,9 +46,7 @@ def _along(matrices: Array, vectors: Array) -> Array:
 
 def oriented(vectors: Array) -> Array:
     """Each row with its largest entry positive; of equal ones, the first."""
-    sizes = np.abs(vectors)
-    first = (sizes >= _EQUAL * sizes.max(axis=1, keepdims=True)).argmax(axis=1)
-    return vectors * np.sign(vectors[np.arange(len(vectors)), first])[:, None] + 0.0
+    return vectors * signs(vectors.T)[:, None] + 0.0
 
 
 def _trace(matrices: Array) -> Array:

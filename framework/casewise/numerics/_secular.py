@@ -6,20 +6,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from casewise.protocol import Array
+from casewise.numerics._types import Array
 
 _EPS = float(np.finfo(float).eps)
 _MOST_STEPS = 120
-# No entry of v is smaller, so that every root lies strictly between two poles.
+# No entry of v is smaller, in units of √λ₁, so that every root lies strictly between two poles.
 _LEAST = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
 class Roots:
-    """One root μ for each v, as an offset from the nearer pole, so that λ − μ keeps its digits."""
+    """One eigenvalue μ of diag(λ) − vvᵀ for each v.
+
+    Attributes
+    ----------
+    pole, offset
+        μ is their sum: the nearer of the two λ that enclose it, and its distance from that.
+        Apart, they keep the digits of a change that is far smaller than λ.
+    v
+        The vectors, changed by far less than rounding so that no entry is zero.
+    """
 
     pole: Array
     offset: Array
+    v: Array
 
     @property
     def values(self) -> Array:
@@ -27,28 +37,52 @@ class Roots:
         return self.pole + self.offset
 
     def below(self, values: Array) -> Array:
-        """(roots, values): λ_s − μ."""
+        """(roots, values): λ_s − μ, to full precision.
+
+        So ``roots.v / roots.below(values)`` are the eigenvectors, not yet of unit length.
+        """
         return values - self.pole[:, None] - self.offset[:, None]
 
 
-def nonzero(v: Array) -> Array:
-    """The vectors as `roots` needs them: changed by far less than rounding, with no zero."""
-    return np.where(np.abs(v) < _LEAST, _LEAST, v)
+def downdated_count(values: Array, v: Array, level: float) -> Array:
+    """For each row v, how many eigenvalues of diag(values) − vvᵀ lie above a level.
 
-
-def count_above(values: Array, squares: Array, level: float) -> Array:
-    """How many eigenvalues stay above a level, by Sylvester's law of inertia."""
-    gaps = np.where(values == level, -_LEAST, values - level)
-    return (gaps > 0).sum() - (squares @ (1 / gaps) > 1)
-
-
-def roots(values: Array, squares: Array, index: Array | int) -> Roots:
-    """For each row of v², the root between ``values[index]`` and the next, which is smaller.
-
-    Each step fits one pole to either side, Li's "middle way", and falls back on bisection.
-    Between equal poles the root is the pole itself.
+    By Sylvester's law of inertia, it needs none of them.
     """
-    index = np.broadcast_to(index, len(squares))
+    gaps = np.where(values == level, -_LEAST * (abs(level) or 1), values - level)
+    return (gaps > 0).sum() - (v**2 @ (1 / gaps) > 1)
+
+
+def downdated_eigenvalues(values: Array, v: Array, index: Array | int) -> Roots:
+    """For each row v, one eigenvalue of diag(values) − vvᵀ, at a cost linear in its order.
+
+    This is what deleting a row does to a scatter matrix, in the basis of its eigenvectors.
+    Each step fits one pole to either side of the root, Li's "middle way", or else bisects.
+
+    Parameters
+    ----------
+    values
+        The eigenvalues λ, largest first.
+    v
+        (rows, values).
+    index
+        Which eigenvalue, from 0: one for all rows, or one for each. It lies between
+        ``values[index]`` and the next. Where those are equal, so is it, and `Roots.below` gives
+        no eigenvector.
+
+    Examples
+    --------
+    >>> downdated_eigenvalues(np.array([3.0, 2.0]), np.array([[0.0, 1.0]]), 1).values.round(9)
+    array([1.])
+    """
+    least = _LEAST * (np.sqrt(np.abs(values).max()) or 1)
+    v = np.where(np.abs(v) < least, least, v)
+    squares, index = v**2, np.broadcast_to(index, len(v))
+    if (index == len(values) - 1).any():
+        # The last root has no pole below it: add one, too light to matter and beyond its reach.
+        reach = 3 * squares.sum(axis=1).max() + np.abs(values).max()
+        values = np.append(values, values[-1] - reach)
+        squares = np.column_stack([squares, np.full(len(v), least**2)])
     upper, lower = values[index], values[index + 1]
     pole, offset = upper.copy(), np.zeros(len(squares))
     at = np.flatnonzero(upper > lower)
@@ -58,7 +92,7 @@ def roots(values: Array, squares: Array, index: Array | int) -> Roots:
     pole[at] = np.where(nearer_lower, lower[at], upper[at])
     span = np.where(nearer_lower, 2 * half, -2 * half)
     offset[at] = _iterate(values - pole[at, None], squares[at], span)
-    return Roots(pole, offset)
+    return Roots(pole, offset, v)
 
 
 def _iterate(poles: Array, squares: Array, span: Array) -> Array:
