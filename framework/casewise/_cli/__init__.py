@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import importlib
 import os
 import signal
@@ -33,8 +34,8 @@ def _failure(error: OSError) -> str:
     except OSError:
         # Python would try again on exit, and print a traceback.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return f"Cannot write to standard output: {error.strerror}."
-    where = "" if error.filename is None else f"{error.filename}: "
+    where = "Cannot write the output: " if error.errno == errno.ENOSPC else ""
+    where = where if error.filename is None else f"{error.filename}: "
     return f"{where}{error.strerror or error}."
 
 

@@ -10,7 +10,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import metadata
 
 from casewise._base.errors import warn
@@ -57,6 +57,9 @@ def _dask_set_aside() -> bool:
         return False
     except Exception:
         sys.modules["dask"] = None  # type: ignore[assignment]
+        with suppress(ImportError, AttributeError):
+            # xarray remembers which packages it has found.
+            importlib.import_module("xarray.namedarray.utils").module_available.cache_clear()
         return True
     return False
 

@@ -77,4 +77,4 @@ def test_a_full_standard_output_is_one_line():
         command = [sys.executable, "-m", "casewise", "plugins"]
         done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
     assert done.returncode == 2
-    assert done.stderr == "Error: Cannot write to standard output: No space left on device.\n"
+    assert done.stderr == "Error: Cannot write the output: No space left on device.\n"
