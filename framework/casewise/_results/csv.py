@@ -12,19 +12,20 @@ import xarray as xr
 
 from casewise._base.atomic import replacing
 from casewise._contract.status import STATUS_WORDS
+from casewise._results.nouns import case_heading, side_columns
 from casewise._results.slabs import slabs
-
-_FIRST = ("obs", "label", "target", "influence", "flagged", "status")
 
 
 def write_rows(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """One line a row. A variable with more dimensions gets a column such as ``scores[1]``."""
-    names = dict.fromkeys([*_FIRST, *result.data_vars])
+    """One line a case. A variable with more dimensions gets a column such as ``scores[1]``."""
+    first = ["obs", "label", "target", *side_columns(result), "influence", "flagged", "status"]
+    names = dict.fromkeys([*first, *result.data_vars])
     long = [name for name in names if name in result.variables and "obs" in result[name].dims]
     # The byte-order mark tells Excel that the file is UTF-8.
     with replacing(path) as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
         for rows in slabs(result, long):
             table = _table(result[long].isel(obs=rows).compute(), long)
+            table = table.rename(columns={"obs": _as_text(case_heading(result))})
             table.to_csv(file, index=False, header=rows.start == 0, lineterminator="\r\n")
 
 

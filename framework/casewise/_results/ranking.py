@@ -12,6 +12,7 @@ from casewise._base.errors import CasewiseError, unknown
 from casewise._base.options import require_whole
 from casewise._contract.data import Array
 from casewise._contract.status import ESSENTIAL, MISSING, STATUS_WORDS
+from casewise._results.nouns import case_heading, side_columns
 from casewise._verdict.headline import first_response, size_of
 
 
@@ -84,11 +85,11 @@ def top(result: xr.Dataset, n: int = 10, by: str | None = None) -> pd.DataFrame:
     name, size = ranking(result, by)
     if result[name].ndim > 1:
         result, name = result.assign({f"{name}_size": size}), f"{name}_size"
-    first = ["label", "target", name, "influence", "flagged", "status"]
+    first = ["label", "target", *side_columns(result), name, "influence", "flagged", "status"]
     names = dict.fromkeys([*first, *map(str, result.data_vars)])
     flat = [key for key in names if key in result.variables and result[key].dims == ("obs",)]
     chosen = result[flat].isel(obs=_positions(result, n, size.variable)).compute()
-    index = pd.Index(chosen["obs"].to_numpy(), name="obs")
+    index = pd.Index(chosen["obs"].to_numpy(), name=case_heading(result))
     table = pd.DataFrame({key: chosen[key].to_numpy() for key in flat}, index)
     if "status" in table:
         table["status"] = np.array(STATUS_WORDS)[table["status"].astype(int)]

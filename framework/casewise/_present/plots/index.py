@@ -16,6 +16,7 @@ from casewise._contract.status import ESSENTIAL
 from casewise._present.plots.marks import compress, label_rows, legend, limit, scatter
 from casewise._present.plots.rows import POSITION, Labels, row_names, rows_to_draw
 from casewise._present.plots.variables import one_a_row
+from casewise._results.nouns import Noun
 from casewise._results.ranking import ranking
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ def draw(
     rows = rows_to_draw(result, [name], labels=labels)
     values, text = one_a_row(rows[name], where, _headline_text(rows[name]))
     x, y = along_rows(ax, rows), values.to_numpy()
-    ax.set_ylabel(text)
+    ax.set_ylabel(Noun.of(rows).reworded(text))
     if len(x) <= _MOST_STEMS:
         ax.vlines(x, 0, y, color="0.6", alpha=0.4, linewidth=0.6, zorder=1)
     scatter(ax, rows, x, y)
@@ -62,11 +63,12 @@ def along_rows(ax: Axes, rows: xr.Dataset) -> Array:
 
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:.0f}"))
+    noun = Noun.of(rows).one
     names, positions = row_names(rows).to_numpy(), rows[POSITION].to_numpy()
     if names.dtype.kind == "i" and len(np.unique(names - positions)) == 1:
-        ax.set_xlabel("row")
+        ax.set_xlabel(noun)
         return names
-    ax.set_xlabel("position of the row, from 1")
+    ax.set_xlabel(f"position of the {noun}, from 1")
     return positions + 1
 
 

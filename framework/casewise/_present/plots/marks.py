@@ -20,6 +20,7 @@ from casewise._present.plots.rows import (
     row_names,
 )
 from casewise._present.plots.wording import as_typed
+from casewise._results.nouns import Noun
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +30,8 @@ if TYPE_CHECKING:
 _COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#555555")
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">")
 _MOST_IN_LEGEND = 12
-_MOST_LABELS, _FEWEST_LABELS = 10, 3
+# No figure has room for more, and each takes time to place.
+_MOST_LABELS, _FEWEST_LABELS = 60, 3
 _CROWD = 600
 # Areas are in square points.
 _LEGEND_AREA = 30.0
@@ -185,8 +187,8 @@ def label_rows(
     rows, x, y
         As in `scatter`.
     labels
-        How many rows to label, or a list of their labels. By default the three most notable,
-        and further flagged ones up to ten in all.
+        How many rows to label, or a list of their labels. By default the flagged ones, and
+        the three most notable.
     by
         One number a row, larger for the more notable. By default the result's ranking.
     """
@@ -201,8 +203,8 @@ def label_rows(
     if (named := named_rows(labels)) is not None:
         order = order[np.isin(order, positions_of(rows, named))]
     elif labels is None:
-        order = order[_flagged(rows)[order] | (np.arange(len(order)) < _FEWEST_LABELS)]
-        order = order[:_MOST_LABELS]
+        flagged, first = _flagged(rows)[order], np.arange(len(order)) < _FEWEST_LABELS
+        order = np.append(order[flagged], order[first & ~flagged])[:_MOST_LABELS]
     else:
         order = order[:labels]
     place(ax, points[order], [as_typed(name) for name in row_names(rows).to_numpy()[order]])
@@ -249,7 +251,7 @@ def _areas(size: ArrayLike | None, count: int, crowded: bool) -> Array:
 
 def _note_sample(ax: Axes, rows: xr.Dataset) -> None:
     if POSITION in rows.coords and (total := rows[POSITION].attrs.get("sample_of")):
-        note = f"A sample of the {total:,} rows, and the most extreme"
+        note = f"A sample of the {Noun.of(rows).counted(total)}, and the most extreme"
         ax.set_title(note, loc="right", fontsize="x-small", fontweight="normal")
 
 
