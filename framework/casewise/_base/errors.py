@@ -28,6 +28,12 @@ class CasewiseWarning(UserWarning):
     __module__ = "casewise"
 
 
+class Notice(str):
+    """A message for `warn` that only says what was done, and casts no doubt on the result."""
+
+    __slots__ = ()
+
+
 _notes: ContextVar[list[str] | None] = ContextVar("casewise_notes", default=None)
 
 

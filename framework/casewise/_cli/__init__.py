@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 
 import click
 
-from casewise._base.errors import CasewiseError, CasewiseWarning, unknown
+from casewise._base.errors import CasewiseError, CasewiseWarning, Notice, unknown
 from casewise._cli.terminal import notice
 
 _COMMANDS = ("diagnose", "report", "demo", "plugins", "check")
@@ -39,6 +39,11 @@ def _failure(error: OSError) -> str:
     return f"{where}{error.strerror or error}."
 
 
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    harmless = any(isinstance(text, Notice) for text in getattr(message, "args", ()))
+    notice(f"{'Note' if harmless else 'Warning'}: {message}")
+
+
 @contextmanager
 def _plain_notices() -> Iterator[None]:
     """A warning is one line, and a request to end unwinds like Ctrl-C, removing any draft."""
@@ -47,7 +52,7 @@ def _plain_notices() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", CasewiseWarning)
-            warnings.showwarning = lambda message, *_, **__: notice(f"Warning: {message}")
+            warnings.showwarning = _show_warning
             yield
     finally:
         if before is not None:

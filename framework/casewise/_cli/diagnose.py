@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import click
@@ -11,6 +12,7 @@ import pandas as pd
 
 from casewise import _api
 from casewise._base.errors import CasewiseError, recorded, warn
+from casewise._base.labels import storable
 from casewise._cli import chunked, settings, summary
 from casewise._cli.outputs import Outputs, output_options
 from casewise._contract.normalised import FullModel, full_model
@@ -142,8 +144,11 @@ def diagnose(
             missing=missing,
             executor=executor,
         )
+        result = with_warnings(result, notes)
+        if file != "-":
+            result.attrs["source_file"] = storable([Path(file).name])[0]
         # Files first: a closed pipe, as after `| head`, must not lose them.
-        outputs.write(with_warnings(result, notes))
+        outputs.write(result)
         summary.show(result, top)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from casewise._base.errors import CasewiseError, listed, warn
+from casewise._base.errors import CasewiseError, Notice, listed, warn
 from casewise._base.labels import storable
 
 
@@ -45,8 +45,10 @@ class RowNames:
         if pd.Index(labels).is_unique:
             return cls(index), {"obs": labels}
         warn(
-            "Some rows share a label, so obs holds positions from 0. The labels are in the "
-            "coordinate 'label'."
+            Notice(
+                "Some rows share a label, so obs holds positions from 0. The labels are in the "
+                "coordinate 'label'."
+            )
         )
         positions = pd.RangeIndex(len(index))
         return cls(positions, index), {"obs": positions, "label": labels}

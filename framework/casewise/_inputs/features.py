@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from casewise._base.errors import CasewiseError, listed, warn
+from casewise._base.errors import CasewiseError, Notice, listed, warn
 from casewise._contract.data import Array, Layout
 from casewise._inputs.frames import as_frame, choose, factorize, numbers, require_distinct
 
@@ -59,7 +59,7 @@ def leave_out(names: pd.Index, *, asked_for: bool) -> None:
     """Warn that text columns are not used, or refuse them if they were named as features."""
     if asked_for:
         raise CasewiseError(f"The feature {listed(names)} does not hold numbers. Leave it out.")
-    warn(f"Left out the columns that are not numbers: {listed(names)}.")
+    warn(Notice(f"Left out the columns that are not numbers: {listed(names)}."))
 
 
 def new_rows(layout: Layout, X: Any) -> tuple[Array, pd.Index]:

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 import xxhash
 
-from casewise._base.errors import CasewiseError, listed, warn
+from casewise._base.errors import CasewiseError, Notice, listed, warn
 from casewise._base.labels import storable
 from casewise._base.threads import in_order
 from casewise._contract.data import Array, Data, Layout
@@ -226,4 +226,4 @@ def report_missing(count: int, names: RowNames, first: Array, empty: Array, miss
     which = f"{count:,} of {rows:,} rows ({names.name_among_all(first, count)})"
     if missing == "raise":
         raise CasewiseError(f"Values are missing in {which}. Use missing='drop' to leave them out.")
-    warn(f"Values are missing in {which}. They are left out of the fit, and have status 1.")
+    warn(Notice(f"Values are missing in {which}. They are left out of the fit, and have status 1."))

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from casewise._base.errors import Notice
 from casewise._base.labels import storable
 from casewise._contract.measures import Measure
 from casewise._contract.normalised import FullPerturbation
@@ -42,6 +43,7 @@ def stamp(
 ) -> dict[str, str | int]:
     """The result's global attributes: strings and numbers, with JSON for what has structure."""
     model = study._model
+    title = getattr(model.source, "title", None)
     asked = [{"name": m.name, "kind": _kind(m), "options": m.options} for m in measures]
     applied = [{"name": p.name, "options": _options(p.source)} for p in perturbations]
     return {
@@ -57,15 +59,25 @@ def stamp(
         "rows_used": table.data._of_rows.n,
         "data_digest": table.digest,
         "warnings": json.dumps(list(notes)),
+        **_notices(notes),
+        **({"model_title": storable([title])[0]} if isinstance(title, str) else {}),
         **table.attrs,
     }
 
 
 def with_warnings(result: xr.Dataset, earlier: Sequence[str]) -> xr.Dataset:
     """The result, with warnings from before the call, such as a file reader's, on record."""
+    notices = map(Notice, json.loads(result.attrs.get("notices", "[]")))
     return result.assign_attrs(
-        warnings=json.dumps([*earlier, *json.loads(result.attrs["warnings"])])
+        _notices([*earlier, *notices]),
+        warnings=json.dumps([*earlier, *json.loads(result.attrs["warnings"])]),
     )
+
+
+def _notices(notes: Sequence[str]) -> dict[str, str]:
+    """Those of the warnings that are harmless."""
+    harmless = [note for note in notes if isinstance(note, Notice)]
+    return {"notices": json.dumps(harmless)} if harmless else {}
 
 
 def _kind(measure: Measure) -> str:
