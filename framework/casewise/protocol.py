@@ -8,6 +8,7 @@ from casewise._contract.hooks import PROTOCOL_VERSION, hookimpl
 from casewise._contract.measures import ClosedForm, Distance, Measure, PerRow, Statistic
 from casewise._contract.protocols import Headline, Model, Perturbation, Plot, Variable
 from casewise._contract.roles import Role
+from casewise._contract.structures import EquationModel, MomentModel
 from casewise._engine.study import Study
 
 __all__ = [
@@ -17,10 +18,12 @@ __all__ = [
     "ClosedForm",
     "Data",
     "Distance",
+    "EquationModel",
     "Headline",
     "Layout",
     "Measure",
     "Model",
+    "MomentModel",
     "PerRow",
     "Perturbation",
     "Plot",

@@ -123,8 +123,13 @@ def _taken(roles: Mapping[str, Array], rows: slice | Array) -> dict[str, Array]:
 def add(left: Any, right: Any) -> Any:
     """The sum of two arrays, or of two tuples of arrays."""
     if isinstance(left, tuple):
-        return tuple(a + b for a, b in zip(left, right, strict=True))
+        return like(left, (a + b for a, b in zip(left, right, strict=True)))
     return left + right
+
+
+def like(pattern: tuple[Any, ...], items: Iterable[Any]) -> tuple[Any, ...]:
+    """A tuple of the same kind, so that a named one keeps its names."""
+    return getattr(pattern, "_make", tuple)(items)
 
 
 def read_only(array: Array) -> Array:

@@ -42,6 +42,10 @@ class Measure:
         ``attrs(fit, **options)`` gives the variable's attributes: strings or numbers.
     companions
         Measures that come along whenever this one is asked for, and share its options.
+    stacked
+        For a statistic or distance of an `EquationModel`, to spare a call of `value` for each
+        case: ``stacked(fit, parameters, sums, data)`` gives the values of many perturbed fits.
+        Its result, `parameters` and each array of `sums` have the cases on their first axis.
     """
 
     name: str
@@ -56,6 +60,7 @@ class Measure:
     options: Mapping[str, Any] = field(default_factory=dict)
     attrs: Callable[..., Mapping[str, str | float]] | None = None
     companions: tuple[Measure, ...] = ()
+    stacked: Callable[..., ArrayLike] | None = None
 
     _arguments: ClassVar[tuple[str, ...]] = ("fit", "data")
 
@@ -129,6 +134,7 @@ class ClosedForm:
     prepare
         ``prepare(fit, data)`` does costly work once. What it returns takes the place of the
         fit in `compute`. Closed forms with the same `prepare` and options share one call.
+        None means that the form does not hold for this fit, and the next route is taken.
     weighted
         Whether it is right for rows with weights of their own, which are in ``block.weights``.
         A case is then the row with all of its weight, and n still counts rows. If not,

@@ -32,6 +32,7 @@ class FullModel:
     own_data: Mapping[str, Any] | None
     takes_missing: Callable[[Layout], Any]
     fit: Callable[..., Any]
+    structure_for: Callable[..., Any]
     fragile: Callable[..., Any]
     headline: Callable[..., Headline | None]
     describe: Callable[[Any], str]

@@ -127,6 +127,15 @@ class Model(Protocol):
         whose signs, order, rank and optimum are kept.
         """
 
+    def structure_for(self, data: Data, fit: Any) -> Any:
+        """The `MomentModel` or `EquationModel` that gives this model's fits to `data`, or None.
+
+        One of those returns itself. It may return a copy or another object instead, which knows
+        what its sums need: an origin, the number of groups, or what `fit` holds fixed. `fit` is
+        the unperturbed fit, or None before there is one. None leaves the work to refits.
+        """
+        return None
+
     def fragile(self, fit: Any, block: Block) -> ArrayLike:
         """Which rows may be essential, or too extreme for a deletion formula. They are refitted."""
         return np.zeros(len(block), dtype=bool)

@@ -150,6 +150,9 @@ class Study:
         key = (form.prepare, repr(sorted(measure.options.items())))
         if key not in self._prepared:
             self._prepared[key] = form.prepare(self.fit, self.data, **measure.options)
+        if self._prepared[key] is None:
+            self.require_refits(f"{perturbation} of {measure.name!r}")
+            return None
         return form, self._prepared[key]
 
     def formula(self, perturbation: str, measure: Measure) -> Callable[[Block], Any] | None:
