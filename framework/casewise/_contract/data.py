@@ -214,6 +214,11 @@ class Data:
         return _taken(self._roles, slice(None))
 
     @property
+    def positions(self) -> Array:
+        """Where each row is in the user's table, from 0. Incomplete rows leave gaps."""
+        return np.arange(self.n) if self._names.kept is None else read_only(self._names.kept)
+
+    @property
     def _of_rows(self) -> Data:
         """The rows that the model is fitted to, which differ where the cases are units."""
         return self
