@@ -114,10 +114,14 @@ class PerRow(Measure):
         one row, from the refit without that row. It is the reference for `value`.
     weighted
         Whether such a `value` allows for the rows' own weights. If not, weighted data is refitted.
+    value_is_exact
+        False if such a `value` is only an approximation. It then gives the shape alone, and every
+        row's value comes from `without`.
     """
 
     without: Callable[..., ArrayLike] | None = field(default=None, kw_only=True)
     weighted: bool = field(default=False, kw_only=True)
+    value_is_exact: bool = field(default=True, kw_only=True)
 
     _arguments = ("fit", "block")
 

@@ -92,7 +92,8 @@ def _unperturbed(study: Study, measure: Measure) -> Variable:
     if measure.without is None:
         return make(formula, method=None)
     without = functools.partial(_without, measure)
-    if study.method == "refit" or (study.data.weighted and not measure.weighted):
+    exact = measure.value_is_exact and (measure.weighted or not study.data.weighted)
+    if study.method == "refit" or not exact:
         study.require_refits(repr(measure.name))
         return make(None, method="refit", without=without)
     return make(formula, method="closed_form", without=without)

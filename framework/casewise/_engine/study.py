@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
@@ -15,7 +16,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from casewise._base.errors import CasewiseError, recorded
+from casewise._base.errors import CasewiseError, listed, recorded
 from casewise._base.process import single_blas_thread
 from casewise._contract.data import Array, Block, Data, ones
 from casewise._contract.measures import ClosedForm, Distance, Measure, PerRow
@@ -23,6 +24,7 @@ from casewise._contract.normalised import FullModel, full_model
 from casewise._contract.protocols import Model, Perturbation, Variable
 from casewise._engine import refits
 from casewise._engine.evaluation import evaluate
+from casewise._engine.size_effect import size_effects
 from casewise._registry.discovery import registry
 
 T = TypeVar("T")
@@ -87,6 +89,30 @@ class Study:
         """The fit without the rows at these positions."""
         data, weights = self.data._deleting(rows)
         return self.refit(weights, data)
+
+    @property
+    def via(self) -> str | None:
+        """The structure that spares refits: "moments", "equations" or None."""
+        return None
+
+    def fit_without(self, cases: ArrayLike) -> Any:
+        """The same as `refit_without`, by the fastest exact route."""
+        (found,) = self.fits_without([cases])
+        if isinstance(found, CasewiseError):
+            raise found
+        return found
+
+    def fits_without(self, sets: Sequence[ArrayLike]) -> list[Any]:
+        """`fit_without` for many sets at once, with the `CasewiseError` where there is no fit."""
+        return self.map(_refit_or_error, sets, "refits")
+
+    def size_effect(self, measure: Measure, y: Array) -> Array:
+        """For cases with these targets, the D in SIF ≈ EIF + D: (cases, ...).
+
+        It is the statistic's derivative in the logarithm of the sample's total weight: 0 for a
+        mean or a distance, and about t/2 for a t value.
+        """
+        return size_effects(self, measure)[y if self.grouped else np.zeros(len(y), np.intp)]
 
     def without(self, rows: ArrayLike) -> Study:
         """A study of the other rows. Its measures still read the data of this one."""
@@ -196,9 +222,16 @@ class Study:
         `meaning` opens its long name, and `more` goes to `Variable`.
         """
         axes = self.axes(measure) if ... in dims else {}
+        name = f"{measure.name}_{suffix}" if suffix else measure.name
+        named = tuple(each for dim in dims for each in (axes if dim is ... else (dim,)))
+        if twice := [dim for dim, count in Counter(named).items() if count > 1]:
+            raise CasewiseError(
+                f"The variable {name!r} would have the dimension {listed(twice)} twice. Give that "
+                f"axis of the measure {measure.name!r} another name."
+            )
         return Variable(
-            f"{measure.name}_{suffix}" if suffix else measure.name,
-            tuple(name for dim in dims for name in (axes if dim is ... else (dim,))),
+            name,
+            named,
             values,
             f"{meaning} {measure.long_name}".strip(),
             method=method,
@@ -236,6 +269,13 @@ class Study:
                 f"The measure {measure.name!r} must give real numbers, not {type(value).__name__}."
             )
         return value
+
+
+def _refit_or_error(study: Study, cases: ArrayLike) -> Any:
+    try:
+        return study.refit_without(cases)
+    except CasewiseError as error:
+        return error
 
 
 def cannot_stream(model: str, what: str, remedy: str | None = None) -> CasewiseError:

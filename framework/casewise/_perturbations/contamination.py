@@ -14,10 +14,10 @@ from casewise._base.errors import CasewiseError, warn
 from casewise._contract.data import Array, Data
 from casewise._contract.measures import Distance, Measure
 from casewise._contract.protocols import Perturbation, Variable
+from casewise._engine import extrapolation
 from casewise._engine.evaluation import over_rows
 from casewise._engine.study import Study
 from casewise._inputs.points import new_points
-from casewise._perturbations import extrapolation
 
 # The steps are in rows of added weight, nε. A row that fails the tolerance tries the next.
 _STEPS = (2.0**-7, 2.0**-11, 2.0**-15, 2.0**-19)

@@ -15,8 +15,8 @@ from casewise._base.errors import CasewiseError, listed, warn
 from casewise._contract.data import Array, Data
 from casewise._contract.measures import Distance, Measure
 from casewise._contract.protocols import Perturbation, Variable
+from casewise._engine.extrapolation import CENTRAL, GIVE_UP, ROUNDING, largest
 from casewise._engine.study import Study
-from casewise._perturbations.extrapolation import CENTRAL, GIVE_UP, ROUNDING, largest
 
 _STEPS = (2.0**-8, 2.0**-12, 2.0**-16)
 _TOLERANCE = 1e-6

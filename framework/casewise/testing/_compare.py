@@ -12,7 +12,7 @@ import xarray as xr
 from casewise._base.errors import listed
 from casewise._contract.data import Array
 from casewise._contract.measures import Measure
-from casewise._perturbations.extrapolation import largest
+from casewise._engine.extrapolation import largest
 from casewise.testing._cases import CURVATURE, EXACT, ROUNDING, SLOPE, Case, Mismatch
 from casewise.testing._directions import is_direction, oriented
 from casewise.testing._hints import hint

@@ -12,8 +12,8 @@ import xarray as xr
 from casewise._base.errors import CasewiseError, listed
 from casewise._contract.data import Array, Data
 from casewise._contract.measures import Measure, PerRow
+from casewise._engine.extrapolation import largest
 from casewise._engine.study import Study
-from casewise._perturbations.extrapolation import largest
 from casewise.testing._cases import ROUNDING, Case, Mismatch, Unusable
 from casewise.testing._compare import agree, floor_of, same_results
 

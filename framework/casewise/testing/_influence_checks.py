@@ -16,12 +16,12 @@ from casewise._contract.data import Array, ones
 from casewise._contract.measures import Distance, Measure
 from casewise._contract.normalised import full_model
 from casewise._contract.protocols import Perturbation
+from casewise._engine.extrapolation import largest
 from casewise._engine.study import Study
 from casewise._perturbations.contamination import Contamination
 from casewise._perturbations.deletion import _sample_influence
 from casewise._perturbations.displacement.directions import axes
 from casewise._perturbations.displacement.perturbation import Displacement
-from casewise._perturbations.extrapolation import largest
 from casewise.testing._cases import SLOPE, Case, Mismatch, Unusable
 from casewise.testing._compare import agree, floor_of, same_results
 from casewise.testing._directions import is_direction

@@ -13,8 +13,8 @@ import numpy as np
 from casewise._base.errors import CasewiseError, warn
 from casewise._contract.data import Array, Data, ones
 from casewise._contract.measures import Distance, Measure
+from casewise._engine import extrapolation
 from casewise._engine.study import Study
-from casewise._perturbations import extrapolation
 
 # In standard deviations of the column. What fails the tolerance tries the next step: smaller
 # ones for a sharp bend, then a large one for a loosely converged fit.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,9 @@ from numpy.typing import ArrayLike
 from casewise._base.errors import CasewiseError
 from casewise._contract.data import Array
 from casewise._contract.measures import Distance, Measure
-from casewise._engine.study import Study
+
+if TYPE_CHECKING:
+    from casewise._engine.study import Study
 
 # Errors as shares of the variable's largest value: good enough, and too poor to report.
 TOLERANCE, GIVE_UP = 1e-5, 1e-2
