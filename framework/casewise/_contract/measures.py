@@ -117,9 +117,12 @@ class PerRow(Measure):
     value_is_exact
         False if such a `value` is only an approximation. It then gives the shape alone, and every
         row's value comes from `without`.
+    prepare
+        As for a `ClosedForm`: what ``prepare(fit, data)`` returns takes the fit's place in `value`.
     """
 
     without: Callable[..., ArrayLike] | None = field(default=None, kw_only=True)
+    prepare: Callable[..., Any] | None = field(default=None, kw_only=True)
     weighted: bool = field(default=False, kw_only=True)
     value_is_exact: bool = field(default=True, kw_only=True)
 

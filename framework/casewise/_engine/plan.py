@@ -88,7 +88,7 @@ def _unperturbed(study: Study, measure: Measure) -> Variable:
         return make(np.float64(0), dims=(), method=None)
     if not isinstance(measure, PerRow):
         return make(study.value(measure), dims=(...,), method=None)
-    formula = functools.partial(measure.value, study.fit, **measure.options)
+    formula = study._per_row(measure)
     if measure.without is None:
         return make(formula, method=None)
     without = functools.partial(_without, measure)

@@ -173,13 +173,21 @@ class Study:
             return None
         if form.prepare is None:
             return form, self.fit
-        key = (form.prepare, repr(sorted(measure.options.items())))
-        if key not in self._prepared:
-            self._prepared[key] = form.prepare(self.fit, self.data, **measure.options)
-        if self._prepared[key] is None:
+        if (state := self._state(form.prepare, measure)) is None:
             self.require_refits(f"{perturbation} of {measure.name!r}")
             return None
-        return form, self._prepared[key]
+        return form, state
+
+    def _state(self, prepare: Callable[..., Any], measure: Measure) -> Any:
+        key = (prepare, repr(sorted(measure.options.items())))
+        if key not in self._prepared:
+            self._prepared[key] = prepare(self.fit, self.data, **measure.options)
+        return self._prepared[key]
+
+    def _per_row(self, measure: PerRow) -> Callable[[Block], Any]:
+        """A per-row measure's `value` as a function of a block."""
+        state = self.fit if measure.prepare is None else self._state(measure.prepare, measure)
+        return functools.partial(measure.value, state, **measure.options)
 
     def formula(self, perturbation: str, measure: Measure) -> Callable[[Block], Any] | None:
         """The closed form as a function of a block; None where it is left to refits."""
@@ -259,7 +267,7 @@ class Study:
             return 0.0
         if isinstance(measure, PerRow):
             with np.errstate(all="ignore"):
-                first = measure.value(self.fit, self.data.block(slice(0, 1)), **measure.options)
+                first = self._per_row(measure)(self.data.block(slice(0, 1)))
             if np.shape(first)[:1] != (1,):
                 raise CasewiseError(f"The measure {measure.name!r} must give one value a row.")
             return np.asarray(first)[0]

@@ -137,7 +137,7 @@ def _is_rounding(case: Case, measure: Measure) -> bool:
         return np.asarray(values).dtype.kind == "f" and bool(np.all(np.abs(values) < ROUNDING))
 
     if isinstance(measure, PerRow):
-        return vanishes(measure.value(study.fit, study.data.block(slice(None)), **measure.options))
+        return vanishes(study._per_row(measure)(study.data.block(slice(None))))
     if isinstance(measure, Distance) or not vanishes(study.value(measure)):
         return False
     return vanishes(study.value(measure, study.refit_without([0])))
