@@ -5,11 +5,16 @@ The per-row measures are those of Belsley, Kuh and Welsch (1980) and Cook (1977)
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING, Any
+
 from casewise.protocol import ClosedForm, Measure, Model, hookimpl
 from casewise_regression import _contamination, _deletion
 from casewise_regression._fit import RegressionFit
 from casewise_regression._measures import MEASURES, MODELS, STATISTICS
 from casewise_regression._models import GLM, OLS
+
+if TYPE_CHECKING:
+    from casewise.testing import Sample
 
 __all__ = ["RegressionFit"]
 
@@ -38,3 +43,19 @@ def casewise_closed_forms() -> list[ClosedForm]:
         for perturbation, formulas in (("deletion", _deletion), ("contamination", _contamination))
         for name in (measure.name for measure in STATISTICS)
     ]
+
+
+@hookimpl
+def casewise_samples() -> list[Sample]:
+    from casewise_regression._samples import samples
+
+    return samples()
+
+
+@hookimpl
+def casewise_adapt(candidate: Any) -> Model | None:
+    if not any(kind.__module__.startswith("statsmodels.") for kind in type(candidate).__mro__):
+        return None
+    from casewise_regression._statsmodels import adapt
+
+    return adapt(candidate)

@@ -91,9 +91,9 @@ class Design:
         )
         least = np.maximum(_ALIASED * spread, _ROUNDING * lengths)
         # The usual case, and much faster.
-        if (np.abs(np.diag(root)) > np.maximum(least, lengths * _MOST_INFLATION**-0.5)).all():
-            if (noise < _ALIASED * lengths).all():
-                return np.arange(len(self))
+        clear = np.abs(np.diag(root)) > lengths * _MOST_INFLATION**-0.5
+        if (clear & (noise < _ALIASED * lengths)).all():
+            return np.arange(len(self))
         return independent_columns(root, least=least, noise=noise)
 
 
