@@ -4,6 +4,7 @@ from casewise._base.errors import listed, warn
 from casewise._base.options import require_number, require_whole
 from casewise._base.resources import require_memory
 from casewise._contract.data import Array, Block, Data, Layout
+from casewise._contract.evidence import Evidence, Screen
 from casewise._contract.hooks import PROTOCOL_VERSION, hookimpl
 from casewise._contract.measures import ClosedForm, Distance, Measure, PerRow, Statistic
 from casewise._contract.protocols import Headline, Model, Perturbation, Plot, Variable
@@ -18,7 +19,11 @@ __all__ = [
     "ClosedForm",
     "Data",
     "Distance",
+<<<<<<< HEAD
     "EquationModel",
+=======
+    "Evidence",
+>>>>>>> a6fc1cb (Let models and perturbations add evidence to the verdict)
     "Headline",
     "Layout",
     "Measure",
@@ -28,6 +33,7 @@ __all__ = [
     "Perturbation",
     "Plot",
     "Role",
+    "Screen",
     "Statistic",
     "Study",
     "Variable",

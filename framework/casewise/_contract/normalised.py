@@ -10,6 +10,7 @@ from typing import Any
 
 from casewise._base.options import require_choice
 from casewise._contract.data import Layout
+from casewise._contract.evidence import Evidence
 from casewise._contract.measures import Measure
 from casewise._contract.protocols import Headline, Model, Perturbation, Variable
 from casewise._contract.roles import Role
@@ -35,6 +36,7 @@ class FullModel:
     structure_for: Callable[..., Any]
     fragile: Callable[..., Any]
     headline: Callable[..., Headline | None]
+    case_evidence: Callable[..., Evidence | None]
     describe: Callable[[Any], str]
 
 
@@ -49,6 +51,7 @@ class FullPerturbation:
     footprint: Callable[..., float]
     respond: Callable[..., Iterable[Variable]]
     headline: Callable[..., Headline | None]
+    case_evidence: Callable[..., Evidence | None]
 
 
 def full_model(model: Any) -> FullModel:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from casewise._contract.data import Array, Block, Data, Layout
+from casewise._contract.evidence import Evidence
 from casewise._contract.measures import Distance, Measure, Statistic
 from casewise._contract.roles import Role
 
@@ -144,6 +145,10 @@ class Model(Protocol):
         """The ranking of the rows. None takes the size of the first measure's response."""
         return None
 
+    def case_evidence(self, fit: Any, result: xr.Dataset) -> Evidence | None:
+        """What the model adds to the screens that flag cases. They work without it."""
+        return None
+
     def describe(self, fit: Any) -> str:
         """The fit in one line, for the terminal and the report."""
         return ""
@@ -205,6 +210,10 @@ class Perturbation(Protocol):
 
     def headline(self, result: xr.Dataset, measures: Sequence[Measure]) -> Headline | None:
         """A ranking of the cases by its own variables, where the model gives none."""
+        return None
+
+    def case_evidence(self, result: xr.Dataset, measures: Sequence[Measure]) -> Evidence | None:
+        """Screens and remarks of its own, which join the model's."""
         return None
 
 
