@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from casewise.protocol import ClosedForm, Measure, Model, Plot, hookimpl
 from casewise_lda import _contamination, _deletion
+from casewise_lda._downdate import Downdate
 from casewise_lda._fit import LDAFit, SIRFit
 from casewise_lda._measures import BOTH, MEASURES
 from casewise_lda._models import LDA, SIR
@@ -18,7 +19,7 @@ from casewise_lda._plots import PLOTS
 if TYPE_CHECKING:
     from casewise.testing import Sample
 
-__all__ = ["LDAFit", "SIRFit"]
+__all__ = ["Downdate", "LDAFit", "SIRFit"]
 
 
 @hookimpl
@@ -34,7 +35,7 @@ def casewise_measures() -> list[Measure]:
 @hookimpl
 def casewise_closed_forms() -> list[ClosedForm]:
     return [
-        ClosedForm(model, perturbation, measure, getattr(formulas, measure))
+        ClosedForm(model, perturbation, measure, getattr(formulas, measure), weighted=True)
         for model in BOTH
         for perturbation, formulas in (("deletion", _deletion), ("contamination", _contamination))
         for measure in ("eigenvalue", "direction", "span")
@@ -53,6 +54,7 @@ def casewise_samples() -> list[Sample]:
     return [
         Sample(LDA()),
         Sample(LDA(components=1), groups=(3, 4)),
+        Sample(LDA(priors="equal"), measures=["loo_posterior"]),
         Sample(SIR()),
         Sample(SIR(slices=4, components=2), target="numbers", features=(3, 4)),
     ]

@@ -33,7 +33,7 @@ def eigenvalue(fit: Discriminants, block: Block) -> Array:
     ratios = fit._ratios[: fit.components]
     # Tied eigenvalues have a kink, except at zero, which they leave at second order.
     slope = np.where(fit._tied() & (ratios > _ZERO), np.nan, fit._secant(ratios, 0.0))
-    return _ratio_change(fit, block) * slope
+    return _ratio_change(fit, block) * slope * fit.downdate(block).mass[:, None]
 
 
 def direction(fit: Discriminants, block: Block) -> Array:
@@ -42,7 +42,7 @@ def direction(fit: Discriminants, block: Block) -> Array:
     turns = np.stack([_turn(fit, block, axis) for axis in range(len(fit._ratios) + 1)])
     rescaling = _ratio_change(fit, block) * fit._stretch_slope(fit._ratios[:q])
     turns[range(q), range(q)] = (1 - rows.within[:q] ** 2) / 2 + rescaling.T
-    return in_features(fit, block, turns) * fit._scales()
+    return in_features(fit, block, turns * fit.downdate(block).mass) * fit._scales()
 
 
 def span(fit: Discriminants, block: Block) -> Array:
@@ -52,4 +52,4 @@ def span(fit: Discriminants, block: Block) -> Array:
         return np.full(len(block), np.nan)
     variances = np.append(1 + fit._ratios, 1)
     leaving = sum(variances[i] * _turn(fit, block, i) ** 2 for i in range(q, len(variances)))
-    return (1 / (q * variances[:q])) @ leaving
+    return (1 / (q * variances[:q])) @ leaving * fit.downdate(block).mass ** 2

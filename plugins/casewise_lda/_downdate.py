@@ -1,111 +1,60 @@
-"""The eigenproblem of the fit without each row, solved for a block of rows at once.
-
-Without a row, W ∝ I − a rrᵀ and B ∝ Λ − b ttᵀ + a rrᵀ, where r and t are its offsets from its
-group's mean and from the grand mean, and b = 1/(n − 1). That is a problem of order s + 1, and
-B − λW is diagonal plus rank two. So each eigenvalue solves a secular equation, which Newton's
-method settles in a few steps. Rows that move an eigenvalue far go to a dense solver.
-"""
+"""What deleting a row does to its group's mean and to the within-group covariance."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from casewise.protocol import Array, Block
-from casewise_lda._fit import Discriminants
-from casewise_lda._rows import geometry
+from casewise.protocol import Array
 
-_STEPS = 6
-_SETTLED = 1e-14
-# Each root must stay this much of the way to its neighbours, so that no two are the same.
-_ROOM = 0.4
-_DENSE_NUMBERS = 1 << 20
+# Deleting a row scales one variance and one group's weight, and the formulas divide by both.
+_FRAGILE = 1e-4
 
 
+@dataclass(frozen=True, eq=False)
 class Downdate:
-    """The deleted fits of one block. Use it through ``block.shared``.
+    """The deletion of each row of a block, in the whitened space of a fit.
+
+    Let z be the row's whitened offset from its group's mean, w its weight, n_k its group's and n
+    the total. Without the row, that mean moves by −`receding` z, and the within-group covariance
+    becomes (n/`remaining`)(I − `shrinking` zzᵀ), whose inverse is (`remaining`/n)(I + `gain` zzᵀ).
 
     Attributes
     ----------
-    change
-        (components, rows): λ without the row, less λ.
+    length_sq
+        |z|².
+    receding, shrinking, remaining
+        w/(n_k − w), w n_k/((n_k − w) n) and n − w.
+    fragile
+        Whether the row holds nearly all of its group, or of the spread in some direction. It is
+        then refitted, and has 0 for `receding`, `shrinking` and `gain`.
+    others
+        The factor of the SIF: the number of rows, less one.
+    mass
+        The factor of the EIF: the row's weight over the mean weight.
     """
 
-    def __init__(self, fit: Discriminants, block: Block) -> None:
-        rows = block.shared(geometry, fit)
-        remainder = np.sqrt(rows.remainder_sq)
-        self._q, self._n = fit.components, fit.n
-        self._poles = np.append(fit._ratios, 0.0)
-        # Scaled by √a and √b. A fragile row is left to a refit, and gets zeros here.
-        self._r = np.vstack([rows.within, remainder]) * np.sqrt(rows.downdate)
-        self._t = np.vstack([rows.total, remainder]) * (~rows.fragile / np.sqrt(fit.n - 1))
-        self._products = np.stack([self._t**2, self._t * self._r, self._r**2], axis=1)
-        self.change = np.empty((self._q, len(block)))
-        settled = np.ones(len(block), dtype=bool)
-        for j in range(self._q):
-            self.change[j], trusted = self._newton(j)
-            settled &= trusted
-        self._hard = np.flatnonzero(~settled)
-        self._hard_vectors = np.empty((len(self._poles), self._q, len(self._hard)))
-        step = max(1, _DENSE_NUMBERS // len(self._poles) ** 2)
-        for start in range(0, len(self._hard), step):
-            part = self._hard[start : start + step]
-            self.change[:, part], self._hard_vectors[..., start : start + step] = self._dense(part)
+    length_sq: Array
+    receding: Array
+    shrinking: Array
+    remaining: Array
+    fragile: Array
+    others: int
+    mass: Array
 
-    def _secular(self, j: int, change: Array) -> tuple[Array, Array, Array, Array]:
-        """At λ_j + change: the change asked for, the vector, its y, and whether a root is j-th.
+    @property
+    def gain(self) -> Array:
+        """a/(1 − a|z|²), where a is `shrinking`: the Sherman–Morrison formula."""
+        return self.shrinking / (1 - self.shrinking * self.length_sq)
 
-        The vector has 1 on axis j, and y = (tᵀx, −(1 + λ) rᵀx) solves a system of order two.
-        By Sylvester's law of inertia, no other root has crossed λ if that system is indefinite.
-        """
-        inverse = 1 / ((self._poles - self._poles[j])[:, None] - change)
-        inverse[j] = 0
-        tt, tr, rr = np.einsum("in,ikn->kn", inverse, self._products)
-        tt -= 1
-        rr += 1 / (1 + self._poles[j] + change)
-        t, r = self._t[j], self._r[j]
-        determinant = tt * rr - tr * tr
-        y_t, y_r = (rr * t - tr * r) / determinant, (tt * r - tr * t) / determinant
-        vector = self._t * y_t
-        vector += self._r * y_r
-        vector *= inverse
-        return t * y_t + r * y_r, vector, y_r, determinant < 0
 
-    def _newton(self, j: int) -> tuple[Array, Array]:
-        ratio = self._poles[j]
-        room = _ROOM * np.abs(np.delete(self._poles, j) - ratio).min()
-        change = (1 + ratio) * self._r[j] ** 2 - self._t[j] ** 2
-        scale = np.abs(change).mean()
-        for _ in range(_STEPS):
-            wanted, vector, y_r, in_place = self._secular(j, change)
-            bend = np.einsum("in,in->n", vector, vector)
-            swell = (y_r / (1 + ratio + change)) ** 2
-            step = (wanted - change) / (1 + bend - swell)
-            change += step
-            # Newton's next step would be about this size.
-            left = step**2 * (bend + swell) / (room * np.abs(1 + bend - swell))
-            inside = (np.abs(change) < room) & in_place
-            settled = (left <= _SETTLED * scale) & (np.abs(step) < 1e-3 * room)
-            if (inside & ~settled).sum() <= len(change) // 500:
-                break
-        return change, inside & settled
-
-    def _dense(self, part: Array) -> tuple[Array, Array]:
-        r, t = self._r[:, part].T, self._t[:, part].T
-        outer = r[:, :, None] * r[:, None, :]
-        root = np.sqrt(1 - (r**2).sum(axis=1))
-        whiten = np.eye(len(self._poles)) + outer / (root * (1 + root))[:, None, None]
-        between = np.diag(self._poles) - t[:, :, None] * t[:, None, :] + outer
-        values, vectors = np.linalg.eigh(whiten @ between @ whiten)
-        leading = slice(-1, -self._q - 1, -1)
-        change = values[:, leading] - self._poles[: self._q]
-        return change.T, (whiten @ vectors[:, :, leading]).transpose(1, 2, 0)
-
-    def vectors(self) -> Array:
-        """(s + 1, components, rows): the deleted e_j, with the unperturbed fit's signs."""
-        q = self._q
-        vectors = np.stack([-self._secular(j, self.change[j])[1] for j in range(q)], axis=1)
-        vectors[range(q), range(q)] = 1
-        vectors[..., self._hard] = self._hard_vectors
-        variance = (vectors**2).sum(axis=0) - np.einsum("ijn,in->jn", vectors, self._r) ** 2
-        signs = np.where(vectors[range(q), range(q)] < 0, -1, 1)
-        return vectors * (signs / np.sqrt(variance * self._n / (self._n - 1)))
+def downdate(length_sq: Array, weight: Array, count: Array, n: float, rows: int) -> Downdate:
+    """From each row's |z|², w and n_k."""
+    left, least = count - weight, _FRAGILE * count
+    receding = weight / np.maximum(left, least)
+    shrinking = receding * (count / n)
+    fragile = (left < least) | (shrinking * length_sq > 1 - _FRAGILE)
+    receding[fragile] = shrinking[fragile] = 0
+    mass = weight * (rows / n)
+    return Downdate(length_sq, receding, shrinking, n - weight, fragile, rows - 1, mass)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from casewise.protocol import Array, Block, Layout
+from casewise_lda._downdate import Downdate, downdate
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +20,8 @@ class Discriminants:
     layout
         The labels of the features and groups.
     counts
-        Each group's weight, n_k.
+        Each group's weight, n_k. A refit may have lost a group. Its mean is then NaN, and so is
+        each discriminant that no longer exists.
     whitener
         (features, rank). It makes W the identity. Its first s = min(g − 1, rank) columns are
         the discriminants e_j. A feature left out of the fit has a row of zeros.
@@ -42,6 +44,10 @@ class Discriminants:
     _unwhitener: Array
     # Whether each eigenvalue is tied with the next, which after the last is zero.
     _ties: Array
+    _rows: int
+    # Whether each group was a single row in the first fit.
+    _lone: Array
+    _rows_per_weight: float
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -54,9 +60,14 @@ class Discriminants:
         return float(self.counts.sum())
 
     @property
+    def effective_n(self) -> float:
+        """The n of degrees of freedom: the total weight, with weights scaled up to average 1."""
+        return self.n * self._rows_per_weight
+
+    @property
     def means(self) -> Array:
         """(groups, features): the group means."""
-        return self._origin + self._centers
+        return np.where(self.counts[:, None] > 0, self._origin + self._centers, np.nan)
 
     @property
     def eigenvalues(self) -> Array:
@@ -76,8 +87,22 @@ class Discriminants:
         """(rows, rank): each row less its group's mean, times the whitener. Shared per block."""
         return block.shared(_whitened, self).T
 
+    def downdate(self, block: Block) -> Downdate:
+        """What deleting each row does to the means and the covariance. Shared per block."""
+        return block.shared(_downdate, self)
+
     def _members(self, block: Block) -> Array:
         return block.y
+
+    def _residuals(self, block: Block) -> Array:
+        residuals = np.subtract(block.X, self._origin, order="C")
+        residuals -= self._centers.take(self._members(block), axis=0)
+        return residuals
+
+    def _freedom(self, weight: Array | float) -> Array:
+        """What divides the scatter of rows with this total weight, for an unbiased covariance."""
+        rows = weight * self._rows_per_weight - np.count_nonzero(self.counts)
+        return np.maximum(rows, 1) / self._rows_per_weight
 
     def _scores(self, X: Array) -> Array:
         """Along all s discriminants, about the grand mean."""
@@ -88,7 +113,8 @@ class Discriminants:
         return (self._ties | np.append(False, self._ties[:-1]))[: self.components]
 
     def _scales(self) -> Array:
-        return np.where(self._tied(), np.nan, self._stretch(self._ratios[: self.components]))
+        ratios = self._ratios[: self.components]
+        return np.where(self._tied() | np.isnan(ratios), np.nan, self._stretch(ratios))
 
     def _eigenvalue(self, ratio: Array) -> Array:
         """The reported eigenvalue, given λ."""
@@ -109,23 +135,40 @@ class Discriminants:
 
 def _whitened(fit: Discriminants, block: Block) -> Array:
     """With the rows last, so that each axis is contiguous for the formulas."""
-    residuals = np.subtract(block.X, fit._origin, order="C")
-    residuals -= fit._centers.take(fit._members(block), axis=0)
-    return fit.whitener.T @ residuals.T
+    return fit.whitener.T @ fit._residuals(block).T
+
+
+def squared_lengths(fit: Discriminants, block: Block) -> tuple[Array, Array]:
+    """Each whitened row's squared length along the discriminants, and off them."""
+    along, off = np.split(fit.whitened(block).T, [len(fit._ratios)])
+    return np.einsum("in,in->n", along, along), np.einsum("in,in->n", off, off)
+
+
+def _downdate(fit: Discriminants, block: Block) -> Downdate:
+    length_sq = np.add(*block.shared(squared_lengths, fit))
+    return downdate(length_sq, block.weights, fit.counts[fit._members(block)], fit.n, fit._rows)
 
 
 @dataclass(frozen=True, eq=False)
 class LDAFit(Discriminants):
     """Fisher's discriminants, scaled to eᵀWe = 1."""
 
+    _priors: Array | None = None
+
+    @property
+    def priors(self) -> Array:
+        """The groups' prior probabilities: those given, or else their shares of the weight."""
+        return self.counts / self.n if self._priors is None else self._priors
+
     def predict(self, X: Any) -> Array:
-        """The likeliest group of each new row, with the groups' shares as priors."""
+        """The likeliest group of each new row."""
         assert self.layout.groups is not None
+        present = self.counts > 0
         scores = self._scores(self.layout.read(X))[:, : self.components]
-        centroids = self.centroids[:, : self.components]
+        centroids = self.centroids[present, : self.components]
         closeness = scores @ centroids.T - (centroids**2).sum(axis=1) / 2
-        pooled = 1 - len(self.counts) / self.n
-        return self.layout.groups[(pooled * closeness + np.log(self.counts)).argmax(axis=1)]
+        log = closeness * (self._freedom(self.n) / self.n) + np.log(self.priors[present])
+        return self.layout.groups[present][log.argmax(axis=1)]
 
 
 @dataclass(frozen=True, eq=False)

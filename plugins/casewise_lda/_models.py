@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from casewise import CasewiseError
-from casewise.protocol import Array, Block, Data, Model, require_whole, warn
+from casewise.numerics import class_priors
+from casewise.protocol import Array, Block, Data, MomentModel, require_whole, warn
 from casewise_lda import _slices
 from casewise_lda._fit import Discriminants, LDAFit, SIRFit, slice_members
-from casewise_lda._rows import geometry
-from casewise_lda._solve import solve
+from casewise_lda._solve import first_fit, refit
+from casewise_lda._sums import Sums
 from casewise_lda._verdict import Judged
 
 
-class _Discriminating(Judged, Model):
-    streams = True
+class _Discriminating(Judged, MomentModel):
+    def structure_for(self, data: Data, fit: Discriminants) -> Sums:
+        return Sums(fit)
 
     def fragile(self, fit: Discriminants, block: Block) -> Array:
-        return block.shared(geometry, fit).fragile
+        return fit.downdate(block).fragile
 
     def describe(self, fit: Discriminants) -> str:
         shown = [f"{value:.6g}" for value in fit.eigenvalues[:6]] + ["…"] * (fit.components > 6)
@@ -36,11 +39,17 @@ class LDA(_Discriminating):
     ----------
     components
         How many discriminants to keep. By default all: min(groups − 1, features).
+    priors
+        The groups' probabilities before a row is seen, for ``loo_posterior`` and `LDAFit.predict`:
+        ``"equal"``, a mapping from labels to numbers, or numbers in the labels' sorted order. By
+        default, the groups' shares of the sample. The discriminants do not depend on them.
     """
 
     components: int | None = None
+    priors: str | Sequence[float] | Mapping[Hashable, float] | None = None
 
     name = "lda"
+    title = "LDA"
     target = "groups"
     measures = ("eigenvalue", "span", "scores", "mahalanobis_sq", "loo_posterior")
 
@@ -49,9 +58,12 @@ class LDA(_Discriminating):
             require_whole("components", self.components)
 
     def fit(self, data: Data, weights: Array, *, start: LDAFit | None) -> LDAFit:
-        assert data.layout.groups is not None
-        members = functools.partial(slice_members, None)
-        return LDAFit(**solve(data, weights, members, data.layout.groups, self.components, start))
+        if start is not None:
+            return refit(data, weights, start)
+        groups, members = data.layout.groups, functools.partial(slice_members, None)
+        assert groups is not None
+        priors = None if self.priors is None else class_priors(self.priors, groups)
+        return LDAFit(**first_fit(data, weights, members, groups, self.components), _priors=priors)
 
 
 @dataclass(frozen=True)
@@ -64,13 +76,15 @@ class SIR(_Discriminating):
         How many slices a numeric response is cut into: by default one for every ten rows,
         from 2 to 10. Ties can leave fewer. Labels are slices as they stand.
     components
-        How many directions to keep. By default all: min(slices − 1, features).
+        How many directions to keep. By default all: min(slices − 1, features), with a warning
+        if the later ones are noise.
     """
 
     slices: int | None = None
     components: int | None = None
 
     name = "sir"
+    title = "SIR"
     measures = ("eigenvalue", "span", "scores", "mahalanobis_sq")
 
     def __post_init__(self) -> None:
@@ -79,11 +93,16 @@ class SIR(_Discriminating):
                 require_whole(name, getattr(self, name), least)
 
     def fit(self, data: Data, weights: Array, *, start: SIRFit | None) -> SIRFit:
-        edges = self._edges(data, weights) if start is None else start.edges
+        if start is not None:
+            return refit(data, weights, start)
+        edges = self._edges(data, weights)
         names = data.layout.groups if edges is None else np.arange(1, len(edges) + 2)
         assert names is not None
         members = functools.partial(slice_members, edges)
-        return SIRFit(**solve(data, weights, members, names, self.components, start), edges=edges)
+        fit = SIRFit(**first_fit(data, weights, members, names, self.components), edges=edges)
+        if self.components is None and edges is not None:
+            _slices.warn_of_noise(fit)
+        return fit
 
     def _edges(self, data: Data, weights: Array) -> Array | None:
         if not data.supervised:

@@ -1,81 +1,115 @@
-"""Which columns carry information, and the root of their within-group covariance.
+"""The passes over the rows: the groups' moments, and the root of their covariance.
 
-Every test compares a column with its own spread and its own rounding error, so none depends
-on units or offsets.
+Where columns seem useless, this finds the true cause, which may be a few wild rows.
 """
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from casewise import CasewiseError
-from casewise.numerics import Moments, independent_columns, triangular
-from casewise.protocol import Array, Layout, listed, warn
+from casewise.numerics import (
+    CovarianceRoot,
+    Moments,
+    covariance_root,
+    triangular,
+    weighted_moments,
+    wild_rows,
+)
+from casewise.protocol import Array, Block, Data, listed
 
-# A column is determined by others if they leave less than this share of its spread.
-_DEPENDENT = 1e-7
-# Cholesky's factor of the scatter loses digits once they leave less than this share.
-_WELL_CONDITIONED = 3e-3
-# The relative error that summing a block of rows can leave in a mean.
-_SUMMING = 1e-11
+_SAMPLE = 1000
 
 
-def within_root(
-    moments: Moments,
-    origin: Array,
-    layout: Layout,
-    kept: Array | None,
-    precise_root: Callable[[], Array],
-) -> tuple[Array, Array]:
-    """The positions of the columns to use, and upper-triangular R with RᵀR their W.
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """How a pass reads a block. Given a `sample`, it leaves out the rows that are wild by that."""
 
-    The first fit chooses the columns. A refit is given them as `kept`, and needs them all.
-    """
-    n = moments.counts.sum()
-    within = moments.scatter / n
-    if not np.isfinite(np.diag(within)).all():
-        huge = layout.features[~np.isfinite(np.diag(within))]
-        raise CasewiseError(f"Column {listed(huge)} is too large to square. Rescale it.")
-    share = moments.counts / n
-    between = np.sqrt(share)[:, None] * (moments.centers - share @ moments.centers)
-    noise = layout.resolution * np.abs(origin + moments.centers).max(axis=0)
-    noise += _SUMMING * np.abs(moments.centers).max(axis=0)
-    spread = np.sqrt(np.diag(within))
-    varying = np.flatnonzero(np.hypot(spread, np.linalg.norm(between, axis=0)) > noise)
-    columns = varying if kept is None else kept
-    if len(columns) == 0:
+    members: Callable[[Block], Array]
+    groups: int
+    origin: Array
+    sample: Array | None = None
+
+    def moments(self, block: Block) -> tuple[Moments, Array]:
+        """The pooled moments, and how many rows of each group have any weight."""
+        group, weights = self.members(block), self._weights(block)
+        found = weighted_moments(
+            block.X, weights, origin=self.origin, group=group, groups=self.groups
+        )
+        return found, np.bincount(group, weights > 0, self.groups)
+
+    def root(self, centers: Array, block: Block) -> Array:
+        """A root of the scatter about the groups' means."""
+        residuals = block.X - self.origin - centers[self.members(block)]
+        return triangular(residuals * np.sqrt(self._weights(block))[:, None])
+
+    def _weights(self, block: Block) -> Array:
+        if self.sample is None:
+            return block.weights
+        return block.weights * ~wild_rows(block.X, self.sample)
+
+
+def factored(
+    data: Data, weights: Array, grouping: Grouping, moments: Moments, kept: Array | None = None
+) -> CovarianceRoot:
+    """The first fit chooses the columns. A refit is given them as `kept`."""
+
+    def precise() -> Array:
+        return data.reduce(functools.partial(grouping.root, moments.centers), weights, _stack)
+
+    origin, resolution = grouping.origin, data.layout.resolution
+    return covariance_root(moments, precise, origin=origin, resolution=resolution, kept=kept)
+
+
+def _stack(a: Array, b: Array) -> Array:
+    return triangular(np.vstack([a, b]))
+
+
+def require_tame(data: Data, weights: Array, grouping: Grouping, found: CovarianceRoot) -> None:
+    """Raise if columns that seem useless are sound without a few wild rows."""
+    if len(found.dependent) + len(found.singular) == 0:
+        return
+    sample = data.block(slice(0, _SAMPLE)).X
+    rows = data.reduce(functools.partial(_wild, sample), weights)
+    if not 0 < len(rows) < data.n / 2:
+        return
+    grouping = replace(grouping, sample=sample)
+    tame = factored(data, weights, grouping, data.reduce(grouping.moments, weights)[0])
+    if len(tame.columns) - len(tame.singular) > len(found.columns) - len(found.singular):
+        cells = data.block(rows[:1]).X[0]
+        column = np.abs(cells - grouping.origin).argmax()
+        raise CasewiseError(
+            f"Row {data.name(rows)} lies so far from the rest, with {cells[column]:.12g} in "
+            f"column {listed(data.layout.features[[column]])}, that rounding hides how the other "
+            "rows differ. Correct it or leave it out; if that is a code for missing, make it NaN."
+        )
+
+
+def _wild(sample: Array, block: Block) -> list[int]:
+    return list(block.rows[wild_rows(block.X, sample) & (block.weights > 0)])
+
+
+def require_full_rank(found: CovarianceRoot, moments: Moments, rows: float, names: Array) -> None:
+    """Raise unless the root can be inverted. `rows` counts those with any weight."""
+    groups = int(np.count_nonzero(moments.counts))
+    if len(found.columns) == 0:
         raise CasewiseError("Every feature is constant, so nothing tells the groups apart.")
-    root = _cholesky(within[columns][:, columns], noise[columns])
-    if root is None:
-        root = precise_root() / np.sqrt(n)
-        if kept is None:
-            columns = _independent(np.vstack([root, between]), columns, spread, noise)
-        _require_full_rank(columns, _independent(root, columns, spread, noise), moments, layout)
-        root = triangular(root[:, columns])
-    if kept is None:
-        _report_dropped(layout, varying, columns)
-    return columns, root
-
-
-def _cholesky(within: Array, noise: Array) -> Array | None:
-    """The root, if it is plainly of full rank and accurate."""
-    try:
-        root = np.linalg.cholesky(within).T
-    except np.linalg.LinAlgError:
-        return None
-    spread = np.sqrt(np.diag(within))
-    if (spread <= noise).any():
-        return None
-    least = max(_WELL_CONDITIONED, 100 * (noise / spread).max())
-    return root if (np.diag(root) > least * spread).all() else None
-
-
-def _independent(root: Array, columns: Array, spread: Array, noise: Array) -> Array:
-    """Those of some columns that earlier ones do not determine."""
-    least = _DEPENDENT * spread[columns]
-    return columns[independent_columns(root[:, columns], least=least, noise=noise[columns])]
+    if len(found.singular) == 0:
+        return
+    blamed = listed(names[found.singular])
+    if not np.isfinite(np.diag(moments.scatter)).all():
+        raise CasewiseError(f"Column {blamed} is too large to square. Rescale it.")
+    if len(found.columns) > rows - groups:
+        raise too_many_features(len(names), rows, groups)
+    raise CasewiseError(
+        f"Column {blamed} is constant within every group, alone or in combination with earlier "
+        "columns, so the within-group covariance is singular. Leave it out, or use a model that "
+        "copes with that: 'msm' or 'clafic'."
+    )
 
 
 def too_many_features(features: int, rows: float, groups: int) -> CasewiseError:
@@ -85,27 +119,3 @@ def too_many_features(features: int, rows: float, groups: int) -> CasewiseError:
         f"{max(rows - groups, 0):.0f}. Use fewer features, or a model that copes with many: "
         "'msm' or 'clafic'. For a continuous target, use 'sir' with few slices."
     )
-
-
-def _require_full_rank(columns: Array, free: Array, moments: Moments, layout: Layout) -> None:
-    if len(free) == len(columns):
-        return
-    rows, groups = moments.counts.sum(), len(moments.counts)
-    if len(columns) > rows - groups:
-        raise too_many_features(len(layout.features), rows, groups)
-    raise CasewiseError(
-        f"Column {listed(layout.features[np.setdiff1d(columns, free)])} is constant within every "
-        "group, alone or in combination with earlier columns, so the within-group covariance is "
-        "singular. Leave it out, or use a model that copes with that: 'msm' or 'clafic'."
-    )
-
-
-def _report_dropped(layout: Layout, varying: Array, kept: Array) -> None:
-    if len(kept) == len(layout.features):
-        return
-    if len(constant := np.delete(layout.features, varying)):
-        warn(f"Column {listed(constant)} is constant, and is left out of the fit.")
-    if len(dependent := layout.features[np.setdiff1d(varying, kept)]):
-        warn(
-            f"Column {listed(dependent)} follows from earlier columns, and is left out of the fit."
-        )

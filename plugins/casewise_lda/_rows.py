@@ -12,10 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from casewise.protocol import Array, Block
-from casewise_lda._fit import Discriminants
-
-# Deleting a row scales one within-group variance by `retained`, and the formulas divide by it.
-_FRAGILE = 1e-4
+from casewise_lda._fit import Discriminants, squared_lengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,29 +20,16 @@ class Geometry:
     """One block of rows, in the notation of Prendergast and Smith."""
 
     group: Array
-    count: Array  # n_k
     within: Array  # z̄, (s, rows)
     total: Array  # z, (s, rows)
     remainder_sq: Array  # the squared length of x − μ_k off the discriminants
-    length_sq: Array  # the squared length of all of x − μ_k
-    downdate: Array  # a = n_k/((n_k − 1) n): without the row, W ∝ I − a rrᵀ. 0 if fragile.
-    fragile: Array
 
 
 def geometry(fit: Discriminants, block: Block) -> Geometry:
     """Use it through ``block.shared``."""
-    whitened = fit.whitened(block).T
-    group = fit._members(block)
-    within, rest = np.split(whitened, [len(fit._ratios)])
-    remainder_sq = np.einsum("in,in->n", rest, rest)
-    length_sq = remainder_sq + np.einsum("in,in->n", within, within)
-    count = fit.counts[group]
-    downdate = count / (np.maximum(count - 1, _FRAGILE) * fit.n)
-    retained = 1 - downdate * length_sq
-    fragile = (count <= 1) | (retained < _FRAGILE)
-    downdate[fragile] = 0
+    group, within = fit._members(block), fit.whitened(block).T[: len(fit._ratios)]
     total = within + fit.centroids.T.take(group, axis=1)
-    return Geometry(group, count, within, total, remainder_sq, length_sq, downdate, fragile)
+    return Geometry(group, within, total, block.shared(squared_lengths, fit)[1])
 
 
 def in_features(fit: Discriminants, block: Block, vectors: Array) -> Array:

@@ -22,7 +22,10 @@ def pair_names(fit: LDAFit) -> Array:
 @functools.lru_cache(maxsize=4)
 def probabilities(fit: LDAFit) -> Array:
     """Each group's MP_i, kept for the next measure that reads the same fit."""
-    found = missed(fit.centroids[..., None], is_sampled(*fit.centroids.shape))[:, 0]
+    present = fit.counts > 0  # A refit may have lost a group.
+    means = fit.centroids[present, : present.sum() - 1, None]
+    found = np.full(len(present), np.nan)
+    found[present] = missed(means, is_sampled(*fit.centroids.shape))[:, 0]
     found.flags.writeable = False
     return found
 

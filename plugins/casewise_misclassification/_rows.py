@@ -18,8 +18,6 @@ from casewise_misclassification._weights import pair_signs
 # scale of `_is_slight`. The relative error in its SIF is then about the square of the limit. So
 # that the other rows take bounded time, the limit grows with the cost of integrating anew.
 _SLIGHT_PER_WALL, _SLIGHT_AT_MOST, _SLIGHT_IF_SAMPLED = 2e-6, 5e-3, 0.1
-# Below this share of a variance left, LDA has the row refitted.
-_FRAGILE = 1e-8
 # A pair this much further apart than its groups' nearest, in Δ², has no weight of its own.
 _REMOTE = 160
 
@@ -49,25 +47,13 @@ def probability_eif(state: tuple[LDAFit, Array], block: Block) -> Array:
     return block.shared(separation_eif, fit) @ gradient.T
 
 
-def _downdate(fit: LDAFit, block: Block) -> tuple[Array, Array, Array]:
-    """|z|², and the 1/(n_k − 1) and a with which, without the row, its mean recedes by
-    z/(n_k − 1) and W ∝ I − a zzᵀ. The last two are zero for a row that will be refitted.
-    """
-    whitened, count = fit.whitened(block), fit.counts[block.y]
-    length_sq = np.einsum("ni,ni->n", whitened, whitened)
-    receding = 1 / np.maximum(count - 1, _FRAGILE)
-    downdate = receding * count / fit.n
-    sound = (count > 1) & (1 - downdate * length_sq > _FRAGILE)
-    return length_sq, receding * sound, downdate * sound
-
-
 def _change(fit: LDAFit, block: Block) -> Array:
     """(rows, pairs): Δ² without the row, less Δ², by the Sherman–Morrison formula."""
     psi, signs = block.shared(_pairs, fit)
-    length_sq, receding, downdate = (part[:, None] for part in block.shared(_downdate, fit))
-    step = signs * receding
-    overlap = psi - step * length_sq
-    growth = overlap**2 * (downdate / (1 - downdate * length_sq)) - step * (psi + overlap)
+    without = fit.downdate(block)
+    step = signs * without.receding[:, None]
+    overlap = psi - step * without.length_sq[:, None]
+    growth = overlap**2 * without.gain[:, None] - step * (psi + overlap)
     return ((fit.n - 1) * growth - separations(fit.centroids)) / fit.n
 
 
@@ -82,14 +68,16 @@ def _deleted_means(fit: LDAFit, block: Block, rows: Array) -> Array:
     They lie in the span of the discriminants and of the rest of the row's own offset.
     """
     whitened, s = fit.whitened(block)[rows], fit.centroids.shape[1]
-    length_sq, receding, downdate = (part[rows] for part in block.shared(_downdate, fit))
+    without = fit.downdate(block)
+    length_sq, receding = without.length_sq[rows], without.receding[rows]
+    shrinking = without.shrinking[rows]
     rest = [np.linalg.norm(whitened[:, s:], axis=1)] * (whitened.shape[1] > s)
     offset = np.vstack([whitened[:, :s].T, *rest])
     means = np.zeros((len(fit.counts), *offset.shape))
     means[:, :s] = fit.centroids[..., None]
     means[block.y[rows], :, np.arange(len(length_sq))] -= (offset * receding).T
-    root = np.sqrt(1 - downdate * length_sq)
-    stretch = np.einsum("gdn,dn->gn", means, offset) * (downdate / (root * (1 + root)))
+    root = np.sqrt(1 - shrinking * length_sq)
+    stretch = np.einsum("gdn,dn->gn", means, offset) * (shrinking / (root * (1 + root)))
     return (means + stretch[:, None] * offset) * np.sqrt(1 - 1 / fit.n)
 
 

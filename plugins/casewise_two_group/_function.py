@@ -25,10 +25,10 @@ def intercept(fit: LDAFit, data: Data) -> float:
 
 def _deleted(fit: LDAFit, block: Block) -> tuple[float, Array]:
     """β less β without the row, by the Sherman–Morrison formula: the two multiples."""
-    rows, count = offsets(fit, block), fit.counts[block.y]
-    downdate = count / ((count - 1) * fit.n)
-    pull = (1 - 2 * block.y) / (count - 1) - downdate * gap(fit) * rows.along
-    return gap(fit) / fit.n, (1 - 3 / fit.n) * pull / (1 - downdate * rows.length_sq)
+    without = fit.downdate(block)
+    pull = (1 - 2 * block.y) * without.receding
+    pull -= without.shrinking * gap(fit) * offsets(fit, block).along
+    return gap(fit) / fit.n, (1 - 3 / fit.n) * pull * (1 + without.gain * without.length_sq)
 
 
 def _contaminated(fit: LDAFit, block: Block) -> tuple[float, Array]:
@@ -60,7 +60,7 @@ def intercept_sif(fit: LDAFit, block: Block) -> Array:
     """Without the row β changes, and the midpoint recedes by δ/(2(n_k − 1))."""
     rows, (first, own) = offsets(fit, block), block.shared(_deleted, fit)
     score = (pooling(fit) * gap(fit) - first) * rows.along - own * rows.length_sq
-    receding = score / (2 * (fit.counts[block.y] - 1))
+    receding = score * fit.downdate(block).receding / 2
     return (1 - fit.n) * (_at_midpoint(fit, block, first, own) + receding)
 
 

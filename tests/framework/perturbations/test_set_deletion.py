@@ -106,7 +106,7 @@ def test_labels_come_in_any_container_and_count_once(tmp_path):
     ("sets", "message"),
     [
         ({"fine": [1], "typo": [5, 999]}, "set 'typo'.*labelled 999"),
-        ({"third": range(131, 179)}, "no fit without the set 'third'"),
+        ({"two": range(60, 179)}, "no fit without the set 'two'"),
         ({"all": WINE.index}, "set 'all'.*every row"),
         ({"none": []}, "set 'none' has no rows"),
         ({"mask": WINE.cultivar == 1}, "set 'mask' is a mask"),

@@ -169,7 +169,7 @@ def test_slices_hold_about_equal_counts_and_stay_fixed():
 
 def test_a_response_with_few_values_has_a_slice_for_each():
     with pytest.warns(cw.CasewiseWarning, match="leave 3 slices, not 10"):
-        assert cw.fit(cw.model("sir", slices=10), X, Y).counts.tolist() == [15, 20, 25]
+        assert cw.fit(cw.model("sir", slices=10, components=1), X, Y).counts.tolist() == [15, 20, 25]
     with pytest.raises(cw.CasewiseError, match="constant"):
         cw.fit("sir", X, np.ones(len(X)))
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import casewise as cw
-from casewise_lda import _models
+from casewise.protocol import Data
 from support import assert_close, groups_of, program
 
 MEASURES = ["eigenvalue", "direction", "span"]
@@ -96,10 +96,10 @@ def test_contamination_equals_finite_differences(sample, model):
 
 
 def test_the_defaults_fit_once(monkeypatch):
-    fits, solve = [], _models.solve
-    monkeypatch.setattr(_models, "solve", lambda *given: fits.append(1) or solve(*given))
-    ds = cw.diagnose("lda", *WINE)
-    assert len(fits) == 1
+    passes, reduce = [], Data.reduce
+    monkeypatch.setattr(Data, "reduce", lambda *given: passes.append(1) or reduce(*given))
+    ds = cw.diagnose("lda", *groups_of([40] * 3, 4))
+    assert len(passes) == 1
     assert all(variable.dims.count("obs") <= 1 for variable in ds.variables.values())
 
 
