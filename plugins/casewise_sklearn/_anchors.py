@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from casewise_sklearn._convergence import GLMS
-from casewise_sklearn._parts import is_a, is_estimator, name, steps
+from casewise_sklearn._parts import GLMS, branches, is_a, name, steps
 
 # The attribute that holds the axes whose sign is arbitrary, and the axis that counts them.
 _AXES = {
@@ -23,9 +23,11 @@ _AXES = {
 
 
 @contextmanager
-def starting_from(step: Any, anchor: Any, columns: int) -> Iterator[None]:
+def starting_from(step: Any, anchor: Any, columns: int, y: Any) -> Iterator[None]:
     """Within the block, `step` starts at the anchor's solution, if it is of a kind that can."""
     alike = anchor is not None and getattr(anchor, "n_features_in_", None) == columns
+    if alike and is_a(step, ["LogisticRegression"]):
+        alike = len(anchor.classes_) == 2 or len(anchor.classes_) == len(pd.unique(y))
     start = _start(step, anchor) if alike else {}
     if not start:
         yield
@@ -77,5 +79,4 @@ def align_signs(step: Any, anchor: Any) -> bool:
 
 
 def _branch_ends(union: Any) -> list[Any]:
-    branches = union.transformers_ if name(union) == "ColumnTransformer" else union.transformer_list
-    return [steps(branch[1])[-1] for branch in branches if is_estimator(branch[1])]
+    return [steps(branch)[-1] for branch in branches(union)]

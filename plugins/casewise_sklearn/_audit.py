@@ -10,11 +10,15 @@ from typing import Any
 import numpy as np
 
 from casewise import CasewiseError
-from casewise.protocol import Data, warn
+from casewise.numerics import independent_columns, triangular
+from casewise.protocol import Array, Data, listed, warn
+from casewise_sklearn._coefficients import lacks, terms
 from casewise_sklearn._fit import EstimatorFit
+from casewise_sklearn._levels import design
 from casewise_sklearn._outputs import change, first_outputs
-from casewise_sklearn._parts import is_a, name, steps
-from casewise_sklearn._training import train
+from casewise_sklearn._parts import chain, is_a, is_unpenalised, name, steps
+from casewise_sklearn._tables import dense
+from casewise_sklearn._training import Recipe, train
 
 _PROBED_ROWS = 5
 # Shares of the predictions' spread, below which a difference is rounding or immaterial.
@@ -22,23 +26,28 @@ _ROUNDING = 1e-6
 _MATERIAL = 0.01
 # A share of one row's effect.
 _NOISY = 0.1
+# A share of the coefficients' length.
+_ANOTHER_FIT = 0.1
+# The share of a column's length that R's `lm` wants the earlier ones to leave.
+_ALIASED = 1e-7
 _KEEP = "cw.model('sklearn', estimator=..., tighten=False)"
 
 
 class Audit:
     """Compares a first fit with others. Differences are root mean squares of predictions."""
 
-    def __init__(self, template: Any, fit: EstimatorFit, data: Data) -> None:
-        self._template, self._fit, self._data = template, fit, data
-        self._name = name(template)
+    def __init__(self, recipe: Recipe, fit: EstimatorFit, data: Data) -> None:
+        self._recipe, self._fit, self._data = recipe, fit, data
+        self._name = name(recipe.template)
         outputs = first_outputs(fit, data)
         self._spread = math.sqrt(outputs.var(axis=0).sum()) or np.abs(outputs).max(initial=0) or 1
 
     def _gap(self, other: EstimatorFit, base: EstimatorFit | None = None) -> float:
         return math.sqrt(change(base or self._fit, other, self._data))
 
-    def _refit(self, weights: Any, **how: bool) -> EstimatorFit:
-        return train(self._template, self._data, weights, self._fit, **how)[0]
+    def _refit(self, weights: Array, *, repeat: bool) -> EstimatorFit:
+        recipe = dataclasses.replace(self._recipe, repeat=repeat)
+        return train(recipe, self._data, weights, self._fit)[0]
 
     def _is_noisy(self, gap: float) -> bool:
         """Whether a difference is large beside what deleting one of a few rows does."""
@@ -47,13 +56,15 @@ class Audit:
         n, effects = self._data.n, []
         for row in np.unique(np.linspace(0, n - 1, _PROBED_ROWS).astype(int)):
             with contextlib.suppress(CasewiseError):
-                effects.append(self._gap(self._refit(1.0 * (np.arange(n) != row))))
+                weights = self._data.weights * (np.arange(n) != row)
+                effects.append(self._gap(self._refit(weights, repeat=self._recipe.repeat)))
         return bool(effects) and gap > _NOISY * float(np.mean(effects))
 
     def row_order(self) -> None:
         """Deleting a row shifts the others, which must not matter."""
         order = np.random.default_rng(0).permutation(self._data.n)
-        shuffled = train(self._template, self._data.take(order), np.ones(len(order)), self._fit)
+        rows = self._data.take(order)
+        shuffled = train(self._recipe, rows, rows.weights, self._fit)
         if self._is_noisy(gap := self._gap(shuffled[0])):
             warn(
                 f"{self._name} depends on the order of the rows: shuffling them moves its "
@@ -63,25 +74,64 @@ class Audit:
 
     def separation(self) -> None:
         """Without a penalty, classes that a plane separates send the coefficients to infinity."""
-        last = steps(self._fit.estimator)[-1]
-        if not is_a(last, ["LogisticRegression"]):
-            return
-        unpenalised = math.isinf(last.C) or getattr(last, "penalty", "") is None
-        chosen = first_outputs(self._fit, self._data).argmax(axis=1)
-        if unpenalised and (chosen == self._data.y).all():
+        if self._separates():
             warn(
                 "The classes can be separated, so LogisticRegression has no optimum, and its "
                 "coefficients show only where the solver stopped. Give it a finite C."
             )
 
+    def _separates(self) -> bool:
+        last = steps(self._fit.estimator)[-1]
+        if not (is_a(last, ["LogisticRegression"]) and is_unpenalised(last)):
+            return False
+        chosen = first_outputs(self._fit, self._data).argmax(axis=1)
+        return bool((chosen == self._data.y)[self._data.weights > 0].all())
+
+    def lost_columns(self) -> None:
+        """Least squares cuts its rank by the columns' sizes, where R's `lm` is free of units."""
+        last, weights = chain(self._fit.estimator)[-1], self._data.weights
+        if not is_a(last, ["LinearRegression"]) or not hasattr(last, "rank_"):
+            return
+        if last.rank_ >= min(last.n_features_in_, self._data.n - 1):
+            return
+        rows = design(self._fit, self._data.X)
+        centre = np.average(rows, axis=0, weights=weights) * last.fit_intercept
+        root = triangular((rows - centre) * np.sqrt(weights)[:, None])
+        kept = independent_columns(root, least=_ALIASED * np.sqrt(weights @ rows**2))
+        if len(kept) > last.rank_:
+            cut = np.linalg.svd(root[:, kept])[2][last.rank_ :]
+            blamed = kept[np.sort(np.argsort(-np.linalg.norm(cut, axis=0))[: len(cut)])]
+            labels = listed(terms(self._fit)[1][blamed])
+            warn(
+                f"LinearRegression has in effect lost the column {labels}, "
+                "which is far smaller than the others or nearly determined by them. The result "
+                "describes that fit, which is not the least-squares one. Centre and scale the "
+                "columns, or use the model 'ols', which keeps it."
+            )
+
     def tightened(self, as_given: EstimatorFit) -> None:
         """The fit was tightened: say so if the user's own is another."""
         if (gap := self._gap(as_given)) > _MATERIAL * self._spread:
-            warn(
-                f"With its own settings {self._name} stops short of its optimum: its predictions "
-                f"are off by {self._share(gap)} of their spread. The result describes the "
-                f"converged fit. Scale the features, or keep the settings with {_KEEP}."
-            )
+            off = f"its predictions are off by {self._share(gap)} of their spread"
+        elif self._has_other_coefficients(as_given):
+            off = "it predicts alike, but with other coefficients"
+        else:
+            return
+        warn(
+            f"With its own settings {self._name} stops short of its optimum: {off}. The result "
+            f"describes the converged fit. Scale the features, or keep the settings with {_KEEP}."
+        )
+
+    def _has_other_coefficients(self, other: EstimatorFit) -> bool:
+        """Nearly dependent columns let the coefficients part while the predictions agree."""
+        if lacks("coef_", self._fit) or lacks("coef_", other) or self._separates():
+            return False
+        ours, theirs = (dense(chain(f.estimator)[-1].coef_) for f in (self._fit, other))
+        if ours.shape != theirs.shape:
+            return False
+        scale = design(self._fit, self._data.X).std(axis=0)
+        size = _ANOTHER_FIT * np.linalg.norm(ours * scale) + _MATERIAL * self._spread
+        return bool(np.linalg.norm((ours - theirs) * scale) > size)
 
     def left_loose(self, tight: EstimatorFit) -> None:
         """The fit was not tightened: say so if that drowns the rows."""
@@ -108,11 +158,12 @@ class Audit:
         """A weight of 2 must do what a repeated row does."""
         weights = 1.0 + (np.arange(self._data.n) % 3 == 0)
         try:
-            repeated = self._refit(weights)
+            plain = self._refit(np.ones(self._data.n), repeat=True) if self._data.weighted else None
+            repeated = self._refit(weights, repeat=True)
             gap = self._gap(self._refit(weights, repeat=False), repeated)
         except CasewiseError as error:
             return str(error)
-        if gap > 1e-3 * self._gap(repeated) + _ROUNDING * self._spread:
+        if gap > 1e-3 * self._gap(repeated, plain) + _ROUNDING * self._spread:
             return f"For {self._name}, a sample_weight of 2 is not the same as a repeated row."
         return None
 

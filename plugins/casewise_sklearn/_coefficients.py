@@ -13,20 +13,13 @@ import xarray as xr
 from casewise import CasewiseError
 from casewise.protocol import Array, Data
 from casewise_sklearn._fit import EstimatorFit
-from casewise_sklearn._parts import is_a, name, steps
+from casewise_sklearn._parts import chain, is_a, name
 from casewise_sklearn._tables import dense
-
-
-def _chain(estimator: Any) -> list[Any]:
-    """The fitted steps in order, looking inside a search or a transformed target."""
-    *earlier, last = steps(estimator)
-    inner = getattr(last, "best_estimator_", getattr(last, "regressor_", None))
-    return earlier + ([last] if inner is None else _chain(inner))
 
 
 def lacks(attribute: str, fit: EstimatorFit) -> str | None:
     """An objection, unless the last step has this attribute."""
-    last = _chain(fit.estimator)[-1]
+    last = chain(fit.estimator)[-1]
     if getattr(last, attribute, None) is None or not hasattr(last, "coef_"):
         return f"This {name(last)} has no linear {attribute}."
     return None
@@ -36,10 +29,14 @@ def _read(attribute: str, fit: EstimatorFit) -> Array:
     # A search may settle on another kind of estimator in a refit.
     if reason := lacks(attribute, fit):
         raise CasewiseError(reason)
-    return dense(getattr(_chain(fit.estimator)[-1], attribute)).astype(float)
+    last, first = chain(fit.estimator)[-1], fit._first
+    if first and len(getattr(last, "classes_", ())) < len(getattr(first.estimator, "classes_", ())):
+        # Each class is set against the others, and one of those is gone.
+        return _read(attribute, first) * np.nan
+    return dense(getattr(last, attribute)).astype(float)
 
 
-def _terms(fit: EstimatorFit) -> tuple[str, Array]:
+def terms(fit: EstimatorFit) -> tuple[str, Array]:
     """The name and labels of the axis along which the last step's inputs lie."""
     if "terms" not in fit._cache:
         fit._cache["terms"] = _find_terms(fit)
@@ -55,7 +52,7 @@ def _find_terms(fit: EstimatorFit) -> tuple[str, Array]:
     features, count = fit.layout.features, _read("coef_", fit).shape[-1]
     given = names = _as_text(features)
     try:
-        for step in _chain(fit.estimator)[:-1]:
+        for step in chain(fit.estimator)[:-1]:
             if not _acts_on_each_cell(step):
                 names = step.get_feature_names_out(getattr(step, "feature_names_in_", names))
     except (AttributeError, ValueError):
@@ -74,7 +71,7 @@ def _equations(fit: EstimatorFit, count: int) -> dict[str, Array]:
     """The axis of a model with several linear functions: one a class, or one a pair of classes."""
     if count == 1:
         return {}
-    groups, last = fit.layout.groups, _chain(fit.estimator)[-1]
+    groups, last = fit.layout.groups, chain(fit.estimator)[-1]
     if groups is not None and hasattr(last, "support_vectors_"):
         return {"pair": np.array([f"{a} vs {b}" for a, b in itertools.combinations(groups, 2)])}
     if groups is not None and len(groups) == count:
@@ -92,14 +89,16 @@ def _labelled(key: str, fit: EstimatorFit, values: Array, axes: dict[str, Array]
 
 
 def coefficient(fit: EstimatorFit, data: Data) -> xr.DataArray:
-    """``coef_``, along the first fit's terms. One that a refit has lost counts as 0."""
+    """``coef_``, along the first fit's terms. One that a refit has dropped counts as 0."""
     values = np.atleast_2d(_read("coef_", fit)).T
-    own, (dim, labels) = _terms(fit)[1], _terms(fit._first or fit)
+    own, (dim, labels) = terms(fit)[1], terms(fit._first or fit)
     if not np.array_equal(own, labels):
         if dim == "term" and labels.dtype.kind == "i":
             raise CasewiseError("The number of terms changed, and they have no names to match.")
         found = pd.DataFrame(values, _as_text(own))
         values = found.reindex(_as_text(labels), fill_value=0.0).to_numpy()
+    if fit._lost is not None:
+        values = np.where(fit._lost.terms[:, None], np.nan, values)
     return _labelled("coef_", fit, values, {dim: labels, **_equations(fit, values.shape[1])})
 
 
@@ -107,4 +106,6 @@ def intercept(fit: EstimatorFit, data: Data) -> xr.DataArray:
     """``intercept_``. One that is 0 but for rounding is 0, since noise has no derivative."""
     values = _read("intercept_", fit)
     values[np.abs(values) < (fit._first or fit)._rounding] = 0
+    if fit._lost is not None and fit._lost.rows(np.zeros((1, len(fit._lost.terms))))[0]:
+        values[...] = np.nan
     return _labelled("intercept_", fit, values, _equations(fit, values.size))

@@ -2,18 +2,20 @@
 
 One row moves a fit by about 1/n, which the default tolerances of 1e-3 or 1e-4 drown. Only
 estimators whose ``tol`` is a stopping rule for a fixed objective are listed. In a network or in
-boosting, stopping early is part of the model.
+boosting, stopping early is part of the model. So is the ``tol`` of `LinearRegression` on dense
+data, where it is the cut-off for the rank.
 """
 
 from __future__ import annotations
 
 from typing import Any
 
-from casewise_sklearn._parts import is_a, name, parts
+import numpy as np
 
-GLMS = ("LogisticRegression", "PoissonRegressor", "GammaRegressor", "TweedieRegressor")
+from casewise_sklearn._parts import GLMS, is_a, name, parts
+
 # Those that iterate only on sparse data, or with a solver that the user names.
-DIRECT = ("LinearRegression", "Ridge", "RidgeClassifier")
+DIRECT = ("Ridge", "RidgeClassifier")
 
 _LASSOS = ("Lasso", "ElasticNet", "LassoCV", "ElasticNetCV")
 _TOLERANCES = {
@@ -56,8 +58,11 @@ def _settings(part: Any, options: dict[str, Any]) -> dict[str, Any]:
     return wanted
 
 
-def suit(step: Any, columns: int, classes: int) -> None:
-    """Spare a wide logistic regression its Hessian, once its width is known."""
+def suit(step: Any, X: Any, classes: int) -> None:
+    """The part of tightening that depends on what the step is given."""
+    if is_a(step, ["LinearRegression"]) and hasattr(X, "toarray") and hasattr(step, "tol"):
+        step.set_params(tol=min(step.tol, _TOLERANCES["Ridge"]))
+    columns = np.shape(X)[-1]
     unknowns = columns * (classes if classes > 2 else 1)
     wide = is_a(step, ["LogisticRegression"]) and unknowns > _MOST_UNKNOWNS
     if wide and step.solver == "newton-cholesky":

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from casewise import CasewiseError
 from casewise.protocol import Array, Layout
 from casewise_sklearn._guard import guarded
+from casewise_sklearn._levels import Lost
 from casewise_sklearn._parts import name
 from casewise_sklearn._tables import table
 
@@ -28,6 +30,10 @@ class EstimatorFit:
     layout: Layout
     # Whether the estimator gets the columns in their original types.
     _typed: bool
+    # scikit-learn's configuration in the user's thread.
+    _config: Mapping[str, Any]
+    # The positions in the user's table of the rows that it was fitted to.
+    _rows: Array
     # The unperturbed fit, if this is a refit.
     _first: EstimatorFit | None = None
     # For an estimator that cannot read new rows: what it made of those that it was fitted to.
@@ -36,6 +42,12 @@ class EstimatorFit:
     _refusal: str | None = None
     # The error that rounding alone may leave in a prediction.
     _rounding: float = 0.0
+    # Whether whole weights repeat rows.
+    _repeat: bool = True
+    # For a linear model's first fit: the directions in which its design does not vary.
+    _flat: Array | None = None
+    # For its refit: those that the deleted rows alone determined.
+    _lost: Lost | None = None
     # What every refit asks of the first fit. It is not pickled.
     _cache: dict[str, Any] = field(default_factory=dict, init=False)
 
@@ -55,5 +67,5 @@ class EstimatorFit:
                 f"{name(self.estimator)} does not predict. Its own methods are on fit.estimator."
             )
         rows = table(self.layout, self.layout.read(X), self._typed)
-        with guarded(f"Predicting with {name(self.estimator)}"):
+        with guarded(f"Predicting with {name(self.estimator)}", self._config):
             return self.estimator.predict(rows)

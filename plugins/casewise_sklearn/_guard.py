@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -45,8 +45,13 @@ def one_line(message: object) -> str:
 
 
 @contextmanager
-def guarded(what: str) -> Iterator[list[Warning]]:
-    """Collect this thread's warnings, and turn any exception into a `CasewiseError`."""
+def guarded(what: str, config: Mapping[str, Any] | None = None) -> Iterator[list[Warning]]:
+    """Collect this thread's warnings, and turn any exception into a `CasewiseError`.
+
+    `config` is scikit-learn's configuration to work under.
+    """
+    from sklearn import config_context
+
     heard: list[Warning] = []
     outer = getattr(_Listener.local, "heard", None)
     _Listener.local.heard = heard
@@ -55,7 +60,8 @@ def guarded(what: str) -> Iterator[list[Warning]]:
             _listen()
         _Listener.users += 1
     try:
-        yield heard
+        with config_context(**config or {}):
+            yield heard
     except (CasewiseError, MemoryError):
         raise
     except Exception as error:

@@ -6,15 +6,29 @@ import contextlib
 import dataclasses
 import re
 import sys
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from casewise import CasewiseError
-from casewise.protocol import Array, Data, Model, warn
-from casewise_sklearn import _convergence, _outputs, _parts, _weights
+import numpy as np
+
+from casewise import CasewiseError, Contamination
+from casewise.protocol import (
+    Array,
+    Data,
+    Layout,
+    Measure,
+    Model,
+    Perturbation,
+    Role,
+    Study,
+    Variable,
+    warn,
+)
+from casewise_sklearn import _convergence, _folds, _levels, _missing, _outputs, _parts, _weights
 from casewise_sklearn._audit import Audit
 from casewise_sklearn._fit import EstimatorFit
 from casewise_sklearn._guard import guarded, one_line
-from casewise_sklearn._training import are_whole, train
+from casewise_sklearn._training import Recipe, train
 from casewise_sklearn._verdict import Judged
 
 _TARGETS = {"classifier": "groups", "regressor": "numbers"}
@@ -39,6 +53,7 @@ class Estimator(Judged, Model):
             raise CasewiseError(f"tighten must be True or False, not {tighten!r}.")
         self._users = _parts.find(estimator)
         self._tighten = tighten
+        _folds.require_reusable(self._users)
         with guarded(f"Copying {_parts.name(self._users)}"):
             self._as_given = _parts.private_copy(self._users)
             self._tight = _parts.private_copy(self._users)
@@ -78,42 +93,83 @@ class Estimator(Judged, Model):
         return ("prediction", "coefficient", "intercept") if _outputs.method(self._template) else ()
 
     @property
-    def perturbations(self) -> tuple[str, ...]:
-        return (
-            ("deletion", "contamination") if _weights.is_smooth(self._template) else ("deletion",)
-        )
+    def roles(self) -> Mapping[str, Role]:
+        return {_folds.GROUPS: Role("labels", optional=True)}
+
+    @property
+    def perturbations(self) -> tuple[str | Perturbation, ...]:
+        if not _weights.is_smooth(self._template):
+            return ("deletion",)
+        on_trial = _weights.depends_on_data(self._template)
+        return ("deletion", _ContaminationIfSound() if on_trial else "contamination")
+
+    def takes_missing(self, layout: Layout) -> Array:
+        return _missing.allowed(self._template, layout)
 
     def fit(self, data: Data, weights: Array, *, start: EstimatorFit | None) -> EstimatorFit:
-        if not are_whole(weights):
-            refusal = _weights.objection(self._template) if start is None else start._refusal
+        own = data.weights
+        if not _weights.are_whole(weights / np.where(own > 0, own, 1)):
+            refusal = self._objection(data) if start is None else start._refusal
             if refusal:
                 raise CasewiseError(f"{refusal} Deletion needs no weights: use that.")
-        fit, heard = train(self._template, data, weights, start)
-        if start is not None:
-            _require_determined(fit, start, data)
-            return fit
+        if start is None:
+            return self._first_fit(data, weights)
+        recipe = Recipe(self._template, self._tighten, start._repeat, start._config)
+        refit = train(recipe, data, weights, start)[0]
+        deleted = len(start._rows) - len(refit._rows)
+        lost = _levels.lost(start, refit, data, weights) if deleted > 0 else None
+        if lost is not None and deleted == 1:
+            raise CasewiseError("The other rows leave a coefficient undetermined.")
+        return dataclasses.replace(refit, _lost=lost)
+
+    def _objection(self, data: Data) -> str | None:
+        template = self._template
+        return _weights.objection(template) or _weights.objection_to_gaps(template, data)
+
+    def _first_fit(self, data: Data, weights: Array) -> EstimatorFit:
+        from sklearn import get_config
+
+        template = self._template
+        _folds.check(template, data)
+        repeat = not data.weighted or _weights.must_repeat(template, data)
+        recipe = Recipe(template, self._tighten, repeat, get_config())
+        fit, heard = train(recipe, data, weights, None)
         for message in heard:
-            warn(f"{_parts.name(self._template)} warned: {one_line(message)}")
-        refusal, rounding = _weights.objection(self._template), 0.0
+            warn(f"{_parts.name(template)} warned: {one_line(message)}")
+        last = _parts.chain(fit.estimator)[-1]
+        if not data.layout.intercept and getattr(last, "fit_intercept", False):
+            warn(
+                f"The formula has no intercept, but {_parts.name(last)} adds one. "
+                "Set fit_intercept=False."
+            )
+        refusal, rounding, flat = self._objection(data), 0.0, None
         # The audit only advises, so a fit that it cannot judge is still a fit.
         with contextlib.suppress(CasewiseError):
             rounding = _outputs.rounding(fit, data)
-            if (weights == 1).all():
-                audit = Audit(self._template, fit, data)
-                if refusal is None and not _weights.is_smooth(self._template):
+            flat = _levels.flat_from_the_start(fit, data, weights)
+            if np.array_equal(weights, data.weights):
+                audit = Audit(recipe, fit, data)
+                known = _weights.is_smooth(template) and not _weights.depends_on_data(template)
+                if refusal is None and not known:
                     refusal = audit.weights_objection()
                 audit.separation()
+                audit.lost_columns()
                 audit.row_order()
-                self._compare_settings(audit, fit, data, weights)
-        return dataclasses.replace(fit, _refusal=refusal, _rounding=rounding)
+                self._compare_settings(audit, recipe, fit, data)
+        return dataclasses.replace(
+            fit, _refusal=refusal, _rounding=rounding, _repeat=repeat, _flat=flat
+        )
 
-    def _compare_settings(self, audit: Audit, fit: EstimatorFit, data: Data, unit: Array) -> None:
+    def _compare_settings(
+        self, audit: Audit, recipe: Recipe, fit: EstimatorFit, data: Data
+    ) -> None:
         as_given = fit
-        if self._changes and self._tighten:
-            as_given = train(self._as_given, data, unit, None)[0]
-            audit.tightened(as_given)
-        elif self._changes:
-            audit.left_loose(train(self._tight, data, unit, None)[0])
+        if self._changes or _parts.reads_text(self._template):
+            template = self._as_given if self._tighten else self._tight
+            opposite = dataclasses.replace(recipe, template=template, tight=not self._tighten)
+            other = train(opposite, data, data.weights, None)[0]
+            as_given = other if self._tighten else fit
+            (audit.tightened if self._tighten else audit.left_loose)(other)
         if _parts.is_fitted(self._users) and fit._memory is None:
             audit.already_fitted(self._users, as_given)
 
@@ -123,20 +179,14 @@ class Estimator(Judged, Model):
         return chain + (f"; tightened to {', '.join(self._changes)}" if tightened else "")
 
 
-def _require_determined(refit: EstimatorFit, first: EstimatorFit, data: Data) -> None:
-    """Least squares gives an arbitrary coefficient to a column that has lost its last row."""
-    lacking = []
-    for fit in (first, refit):
-        last = _parts.steps(fit.estimator)[-1]
-        # With no more rows than terms, the solution of least length is the one intended.
-        if (
-            not _parts.is_a(last, ["LinearRegression"])
-            or getattr(last, "rank_", data.n) >= data.n - 1
-        ):
-            return
-        lacking.append(last.n_features_in_ - last.rank_)
-    if lacking[1] > lacking[0]:
-        raise CasewiseError("The other rows leave a coefficient undetermined.")
+class _ContaminationIfSound(Contamination):
+    """Contamination as a default, where only the data can tell whether weights will serve."""
+
+    def respond(self, study: Study, measures: Sequence[Measure]) -> Iterator[Variable]:
+        if study.fit._refusal:
+            warn(f"Contamination is left out, and deletion is not affected. {study.fit._refusal}")
+        else:
+            yield from super().respond(study, measures)
 
 
 def _text(estimator: Any) -> str:

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from casewise import CasewiseError
+from casewise.numerics import matching
 from casewise.protocol import Array, Data, require_memory
 from casewise_sklearn._fit import EstimatorFit
 from casewise_sklearn._guard import guarded
+from casewise_sklearn._levels import design, shrunken_encoders
 from casewise_sklearn._parts import is_a, name, steps, tags
 from casewise_sklearn._tables import dense, table
 
@@ -70,7 +72,7 @@ def outputs(fit: EstimatorFit, data: Data) -> Array:
     if reason := objection(fit):
         raise CasewiseError(reason)
     estimator, chosen = fit.estimator, str(method(fit.estimator))
-    with guarded(f"{name(estimator)}.{chosen}"):
+    with guarded(f"{name(estimator)}.{chosen}", fit._config):
         X = table(fit.layout, data.X, fit._typed)
         values = getattr(estimator, chosen)(X) if fit._memory is None else _recall(fit, X)
         require_memory(math.prod(np.shape(values)), "The predictions", "Pass other measures.")
@@ -78,9 +80,26 @@ def outputs(fit: EstimatorFit, data: Data) -> Array:
         if chosen.endswith("predict") and kind(estimator) in ("classifier", "clusterer"):
             values = values[:, None] == getattr(estimator, "classes_", np.unique(values))
         values = values.astype(float).reshape(data.n, -1)
+        values = _for_all_classes(fit, values)
     if not np.isfinite(values).all():
         raise CasewiseError(f"{name(estimator)}.{chosen} gave values that are not finite.")
     return values
+
+
+def _for_all_classes(fit: EstimatorFit, values: Array) -> Array:
+    """A class that a refit has never seen has no probability."""
+    if fit._first is None or kind(fit.estimator) != "classifier":
+        return values
+    present = np.isin(fit._first.estimator.classes_, fit.estimator.classes_)
+    if present.all():
+        return values
+    if method(fit.estimator) == "decision_function":
+        raise CasewiseError(
+            "Without one of the classes, the decision function means another thing."
+        )
+    filled = np.zeros((len(values), len(present)))
+    filled[:, present] = values
+    return filled
 
 
 def _recall(fit: EstimatorFit, X: Any) -> Array:
@@ -106,20 +125,38 @@ def rounding(fit: EstimatorFit, data: Data) -> float:
 
 
 def change(fit: EstimatorFit, refit: EstimatorFit, data: Data) -> float:
-    """The mean over the rows of the squared distance between two fits' outputs."""
-    before, after = first_outputs(fit, data), outputs(refit, data)
+    """The mean squared distance between two fits' outputs, over the rows that have both."""
+    before, known = first_outputs(fit, data), _predictable(fit, refit, data)
+    if not known.all():
+        before, data = before[known], data.take(known)
+    after = outputs(refit, data)
     if (sort := kind(fit.estimator)) in ("clusterer", "other"):
         before, after = _matched(before, after, signed=sort == "other")
-    return float(((before - after) ** 2).sum() / data.n)
+    return float(np.average(((before - after) ** 2).sum(axis=1), weights=data.weights))
+
+
+def _predictable(fit: EstimatorFit, refit: EstimatorFit, data: Data) -> Array:
+    """All the rows but those of a level that went with a set of rows, or a unit."""
+    known = np.ones(data.n, dtype=bool)
+    first = refit._first or fit
+    if refit._lost is not None:
+        return ~refit._lost.rows(design(first, data.X))
+    if len(first._rows) - len(refit._rows) > 1 and shrunken_encoders(
+        first.estimator, refit.estimator
+    ):
+        for row in np.flatnonzero(~np.isin(data.positions, refit._rows)):
+            try:
+                outputs(refit, data.take(row[None]))
+            except CasewiseError:
+                known[row] = False
+    return known
 
 
 def _matched(before: Array, after: Array, *, signed: bool) -> tuple[Array, Array]:
     """Pair clusters or components, whose order, and sign if `signed`, mean nothing."""
-    from scipy.optimize import linear_sum_assignment
-
     width = max(before.shape[1], after.shape[1])
     require_memory(3 * width**2, "Matching the outputs' columns", "Pass other measures.")
     before, after = (np.pad(a, ((0, 0), (0, width - a.shape[1]))) for a in (before, after))
     overlap = before.T @ after
-    own, partner = linear_sum_assignment(np.abs(overlap) if signed else overlap, maximize=True)
+    own, partner = np.arange(width), matching(-np.abs(overlap) if signed else -overlap)
     return before, after[:, partner] * np.where(signed & (overlap[own, partner] < 0), -1, 1)

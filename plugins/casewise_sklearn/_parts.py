@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import copy
 import difflib
+import inspect
+import math
 from collections.abc import Collection, Iterator
 from typing import Any
+
+import numpy as np
 
 from casewise import CasewiseError
 
 _SEED = 0
+GLMS = ("LogisticRegression", "PoissonRegressor", "GammaRegressor", "TweedieRegressor")
 
 
 def is_estimator(candidate: object) -> bool:
@@ -25,7 +30,7 @@ def name(estimator: object) -> str:
 
 def is_a(estimator: object, names: Collection[str]) -> bool:
     """Whether it is one of these classes of scikit-learn's. A subclass may behave otherwise."""
-    return not _is_foreign(estimator) and name(estimator) in names
+    return not is_foreign(estimator) and name(estimator) in names
 
 
 def children(estimator: Any) -> list[Any]:
@@ -56,6 +61,50 @@ def steps(estimator: Any) -> list[Any]:
         return [estimator]
     real = [step for _, step in estimator.steps if not isinstance(step, str | None)]
     return [inner for step in real for inner in steps(step)]
+
+
+def chain(estimator: Any) -> list[Any]:
+    """The fitted steps in order, looking inside a search or a transformed target."""
+    *earlier, last = steps(estimator)
+    inner = getattr(last, "best_estimator_", getattr(last, "regressor_", None))
+    return earlier + ([last] if inner is None else chain(inner))
+
+
+def branches(step: Any) -> list[Any]:
+    """The fitted transformers side by side in a ColumnTransformer or a FeatureUnion."""
+    named = getattr(step, "transformers_", getattr(step, "transformer_list", ()))
+    return [branch[1] for branch in named if is_estimator(branch[1])]
+
+
+def fitted_parts(estimator: Any) -> Iterator[Any]:
+    """The fitted steps, with those in their branches."""
+    for step in chain(estimator):
+        yield step
+        for branch in branches(step):
+            yield from fitted_parts(branch)
+
+
+def takes(estimator: Any, argument: str, method: str = "fit") -> bool:
+    """Whether one of its methods has this argument."""
+    return argument in inspect.signature(getattr(estimator, method)).parameters
+
+
+def is_unpenalised(step: Any) -> bool:
+    """Whether it is a linear model whose coefficients the rows alone must determine."""
+    if is_a(step, ["LogisticRegression"]):
+        return math.isinf(step.C) or getattr(step, "penalty", "") is None
+    penalty = getattr(step, "alpha", 0)
+    return is_a(step, ["LinearRegression", "Ridge", *GLMS]) and not np.any(penalty)
+
+
+def fix_output(estimator: Any, container: str) -> None:
+    """Write the configured output into each transformer, so that it holds in any thread."""
+    if container == "default":
+        return
+    own = [(p, getattr(p, "_sklearn_output_config", {}).get("transform")) for p in parts(estimator)]
+    for part, chosen in own:
+        if hasattr(part, "set_output") and not is_a(part, ["Pipeline", "FrozenEstimator"]):
+            part.set_output(transform=chosen or container)
 
 
 def find(given: Any) -> Any:
@@ -111,14 +160,15 @@ def is_fitted(estimator: Any) -> bool:
     return any(key.endswith("_") and key[0] != "_" for key in vars(steps(estimator)[-1]))
 
 
-def _is_foreign(part: Any) -> bool:
+def is_foreign(part: Any) -> bool:
+    """Whether its class is not one of scikit-learn's own."""
     return not type(part).__module__.startswith("sklearn.")
 
 
 def may_use_target(estimator: Any) -> bool:
     """A selector's tags do not say, since that depends on its score; nor may another package's."""
     return any(
-        _is_foreign(part)
+        is_foreign(part)
         or type(part).__module__.startswith("sklearn.feature_selection")
         or tags(part).target_tags.required
         for part in parts(estimator)
@@ -132,6 +182,6 @@ def reads_text(estimator: Any) -> bool:
         is_a(part, encoders)
         or getattr(part, "categorical_features", None) is not None
         # Another package's transformer may encode text, and seldom says so in its tags.
-        or (_is_foreign(part) and hasattr(part, "transform"))
+        or (is_foreign(part) and hasattr(part, "transform"))
         for part in parts(estimator)
     )

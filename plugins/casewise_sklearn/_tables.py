@@ -28,16 +28,18 @@ def table(layout: Layout, X: Array, typed: bool) -> Any:
 
 def _column(layout: Layout, at: int, values: Array) -> Any:
     dtype = layout.dtypes[at] if layout.dtypes else np.dtype(float)
-    whole = bool((values == np.round(values)).all())
+    gaps = np.isnan(values)
+    whole = bool((gaps | (values == np.round(values))).all())
     if at in layout.levels:
         if not whole:
             raise CasewiseError(
                 f"Column {listed([layout.features[at]])} holds labels, which cannot be moved."
             )
-        return pd.Series(layout.levels[at][values.astype(np.intp)], dtype=dtype)
+        cells = pd.Series(layout.levels[at][np.nan_to_num(values).astype(np.intp)], dtype=dtype)
+        return cells.mask(gaps) if gaps.any() else cells
     if dtype.kind == "b" and np.isin(values, (0, 1)).all():
         return values.astype(bool)
-    if dtype.kind in "iu" and whole and np.abs(values).max(initial=0) < 2**63:
+    if dtype.kind in "iu" and whole and not gaps.any() and np.abs(values).max(initial=0) < 2**63:
         return values.astype(np.int64)
     return values
 
