@@ -53,14 +53,11 @@ def test_least_squares_gives_dfbeta_cooks_distance_and_the_textbook_eif(table, X
     assert ds["coefficient"].to_series().to_dict() == pytest.approx(dict(ols.params[1:]))
 
 
-# Some versions of scikit-learn drop a column this small, which is warned of.
-@pytest.mark.filterwarnings("ignore:With its own settings")
 def test_columns_in_units_far_apart_keep_their_coefficients(table, X):
-    units = np.array([1e-4, 1, 1e3])
+    units = np.array([1e-2, 1, 1e3])
     dfbeta = sm.OLS(table["response"], sm.add_constant(X)).fit().get_influence().dfbeta
     ds = cw.diagnose(LinearRegression(), X * units, table["response"], **DELETION)
-    # The solver's rounding is the condition number, 1e7, times 2e-16, and a SIF has 29 times that.
-    assert_allclose(ds["coefficient_sif"] * units, 29 * dfbeta[:, 1:], atol=1e-6)
+    assert_allclose(ds["coefficient_sif"] * units, 29 * dfbeta[:, 1:], atol=1e-8)
 
 
 def test_a_function_of_the_fit_is_a_measure(table, X):
