@@ -7,11 +7,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from casewise.protocol import Measure, Model, hookimpl
+from casewise.protocol import ClosedForm, Measure, Model, hookimpl
 from casewise_sklearn._fit import EstimatorFit
 from casewise_sklearn._measures import MEASURES
 from casewise_sklearn._model import Estimator
 from casewise_sklearn._parts import is_estimator
+from casewise_sklearn._structures.readings import CLOSED_FORMS
 
 if TYPE_CHECKING:
     from casewise.testing import Sample
@@ -29,6 +30,11 @@ def casewise_models() -> list[type[Model]]:
 @hookimpl
 def casewise_measures() -> list[Measure]:
     return MEASURES
+
+
+@hookimpl
+def casewise_closed_forms() -> list[ClosedForm]:
+    return CLOSED_FORMS
 
 
 @hookimpl

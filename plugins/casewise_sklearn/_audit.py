@@ -60,7 +60,19 @@ class Audit:
                 effects.append(self._gap(self._refit(weights, repeat=self._recipe.repeat)))
         return bool(effects) and gap > _NOISY * float(np.mean(effects))
 
-    def row_order(self) -> None:
+    def advise(self) -> None:
+        """Warn of what a reader of the result would not expect of the fit."""
+        last = chain(self._fit.estimator)[-1]
+        if not self._data.layout.intercept and getattr(last, "fit_intercept", False):
+            warn(
+                f"The formula has no intercept, but {name(last)} adds one. Set fit_intercept=False."
+            )
+        self._separation()
+        self._lost_columns()
+        if self._fit._structure is None:
+            self._row_order()
+
+    def _row_order(self) -> None:
         """Deleting a row shifts the others, which must not matter."""
         order = np.random.default_rng(0).permutation(self._data.n)
         rows = self._data.take(order)
@@ -72,7 +84,7 @@ class Audit:
                 "noise of that size, so trust only rows that stand well clear of the rest."
             )
 
-    def separation(self) -> None:
+    def _separation(self) -> None:
         """Without a penalty, classes that a plane separates send the coefficients to infinity."""
         if self._separates():
             warn(
@@ -87,7 +99,7 @@ class Audit:
         chosen = first_outputs(self._fit, self._data).argmax(axis=1)
         return bool((chosen == self._data.y)[self._data.weights > 0].all())
 
-    def lost_columns(self) -> None:
+    def _lost_columns(self) -> None:
         """Least squares cuts its rank by the columns' sizes, where R's `lm` is free of units."""
         last, weights = chain(self._fit.estimator)[-1], self._data.weights
         if not is_a(last, ["LinearRegression"]) or not hasattr(last, "rank_"):

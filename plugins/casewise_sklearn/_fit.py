@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import weakref
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 from casewise import CasewiseError
-from casewise.protocol import Array, Layout
+from casewise.protocol import Array, Data, Layout
 from casewise_sklearn._guard import guarded
 from casewise_sklearn._levels import Lost
 from casewise_sklearn._parts import name
 from casewise_sklearn._tables import table
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +51,10 @@ class EstimatorFit:
     _flat: Array | None = None
     # For its refit: those that the deleted rows alone determined.
     _lost: Lost | None = None
+    # For a first fit: what gives its refits without scikit-learn, if anything does.
+    _structure: Any = None
+    # Whether it is such a refit.
+    _derived: bool = False
     # What every refit asks of the first fit. It is not pickled.
     _cache: dict[str, Any] = field(default_factory=dict, init=False)
 
@@ -56,6 +63,13 @@ class EstimatorFit:
 
     def __repr__(self) -> str:
         return f"EstimatorFit({self.estimator!r})"
+
+    def _kept(self, key: str, data: Data, build: Callable[[], T]) -> T:
+        """What `build` gives, kept for as long as it is asked for with the same data."""
+        known = self._cache.get(key)
+        if known is None or known[0]() is not data:
+            known = self._cache[key] = weakref.ref(data), build()
+        return known[1]
 
     def predict(self, X: Any) -> Array:
         """The estimator's predictions for new rows, in the user's labels.

@@ -14,6 +14,7 @@ import numpy as np
 from casewise import CasewiseError, Contamination
 from casewise.protocol import (
     Array,
+    Block,
     Data,
     Layout,
     Measure,
@@ -28,6 +29,7 @@ from casewise_sklearn import _convergence, _folds, _levels, _missing, _outputs, 
 from casewise_sklearn._audit import Audit
 from casewise_sklearn._fit import EstimatorFit
 from casewise_sklearn._guard import guarded, one_line
+from casewise_sklearn._structures import Structure, readings, structure_of
 from casewise_sklearn._training import Recipe, train
 from casewise_sklearn._verdict import Judged
 
@@ -35,7 +37,7 @@ _TARGETS = {"classifier": "groups", "regressor": "numbers"}
 
 
 class Estimator(Judged, Model):
-    """A scikit-learn estimator, or a Pipeline, refitted for every perturbation.
+    """A scikit-learn estimator, or a Pipeline.
 
     Parameters
     ----------
@@ -76,6 +78,11 @@ class Estimator(Judged, Model):
     def options(self) -> dict[str, Any]:
         """For the result's provenance: the estimator as it is really fitted."""
         return {"estimator": _text(self._template), "tighten": self._tighten}
+
+    @property
+    def title(self) -> str:
+        """What a summary calls it."""
+        return " → ".join(map(_parts.name, _parts.steps(self._template)))
 
     @property
     def target(self) -> str:
@@ -122,6 +129,12 @@ class Estimator(Judged, Model):
             raise CasewiseError("The other rows leave a coefficient undetermined.")
         return dataclasses.replace(refit, _lost=lost)
 
+    def structure_for(self, data: Data, fit: EstimatorFit) -> Structure | None:
+        return (fit._first or fit)._structure
+
+    def fragile(self, fit: EstimatorFit, block: Block) -> Array:
+        return readings.fragile(fit, block)
+
     def _objection(self, data: Data) -> str | None:
         template = self._template
         return _weights.objection(template) or _weights.objection_to_gaps(template, data)
@@ -136,28 +149,27 @@ class Estimator(Judged, Model):
         fit, heard = train(recipe, data, weights, None)
         for message in heard:
             warn(f"{_parts.name(template)} warned: {one_line(message)}")
-        last = _parts.chain(fit.estimator)[-1]
-        if not data.layout.intercept and getattr(last, "fit_intercept", False):
-            warn(
-                f"The formula has no intercept, but {_parts.name(last)} adds one. "
-                "Set fit_intercept=False."
-            )
-        refusal, rounding, flat = self._objection(data), 0.0, None
+        fit = dataclasses.replace(fit, _refusal=self._objection(data), _repeat=repeat)
         # The audit only advises, so a fit that it cannot judge is still a fit.
         with contextlib.suppress(CasewiseError):
-            rounding = _outputs.rounding(fit, data)
-            flat = _levels.flat_from_the_start(fit, data, weights)
+            fit = dataclasses.replace(fit, _rounding=_outputs.rounding(fit, data))
+            fit = dataclasses.replace(fit, _flat=_levels.flat_from_the_start(fit, data, weights))
             if np.array_equal(weights, data.weights):
+                fit = dataclasses.replace(fit, _structure=self._structure(fit, data))
                 audit = Audit(recipe, fit, data)
                 known = _weights.is_smooth(template) and not _weights.depends_on_data(template)
-                if refusal is None and not known:
-                    refusal = audit.weights_objection()
-                audit.separation()
-                audit.lost_columns()
-                audit.row_order()
+                if fit._refusal is None and not known:
+                    fit = dataclasses.replace(fit, _refusal=audit.weights_objection())
+                audit.advise()
                 self._compare_settings(audit, recipe, fit, data)
-        return dataclasses.replace(
-            fit, _refusal=refusal, _rounding=rounding, _repeat=repeat, _flat=flat
+        return fit
+
+    def _structure(self, fit: EstimatorFit, data: Data) -> Structure | None:
+        """A solver that is left loose, or told to decline weights, has refits of its own."""
+        estimator = fit.estimator
+        declines = _parts.takes(estimator, "sample_weight") > _weights.takes_weights(estimator)
+        return (
+            None if declines or _convergence.is_loose(estimator) else structure_of(estimator, data)
         )
 
     def _compare_settings(
@@ -174,9 +186,8 @@ class Estimator(Judged, Model):
             audit.already_fitted(self._users, as_given)
 
     def describe(self, fit: EstimatorFit) -> str:
-        chain = " → ".join(map(_parts.name, _parts.steps(fit.estimator)))
         tightened = self._tighten and any(map(_convergence.is_loose, _parts.parts(self._as_given)))
-        return chain + (f"; tightened to {', '.join(self._changes)}" if tightened else "")
+        return self.title + (f"; tightened to {', '.join(self._changes)}" if tightened else "")
 
 
 class _ContaminationIfSound(Contamination):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import weakref
 from typing import Any
 
 import numpy as np
@@ -112,10 +111,7 @@ def _recall(fit: EstimatorFit, X: Any) -> Array:
 
 def first_outputs(fit: EstimatorFit, data: Data) -> Array:
     """`outputs`, kept for as long as the fit lives."""
-    known = fit._cache.get("outputs")
-    if known is None or known[0]() is not data:
-        known = fit._cache["outputs"] = weakref.ref(data), outputs(fit, data)
-    return known[1]
+    return fit._kept("outputs", data, lambda: outputs(fit, data))
 
 
 def rounding(fit: EstimatorFit, data: Data) -> float:
@@ -126,13 +122,22 @@ def rounding(fit: EstimatorFit, data: Data) -> float:
 
 def change(fit: EstimatorFit, refit: EstimatorFit, data: Data) -> float:
     """The mean squared distance between two fits' outputs, over the rows that have both."""
+    stand_in = getattr(refit._structure, "outputs", None) if refit._derived else None
+    if stand_in is not None:
+        before = fit._kept("stand-ins", data, lambda: stand_in(fit.estimator))
+        return float(_squares(fit, before, stand_in(refit.estimator)).sum())
     before, known = first_outputs(fit, data), _predictable(fit, refit, data)
     if not known.all():
         before, data = before[known], data.take(known)
-    after = outputs(refit, data)
-    if (sort := kind(fit.estimator)) in ("clusterer", "other"):
+    return float(np.average(_squares(fit, before, outputs(refit, data)), weights=data.weights))
+
+
+def _squares(fit: EstimatorFit, before: Array, after: Array) -> Array:
+    if "kind" not in fit._cache:
+        fit._cache["kind"] = kind(fit.estimator)
+    if (sort := fit._cache["kind"]) in ("clusterer", "other"):
         before, after = _matched(before, after, signed=sort == "other")
-    return float(np.average(((before - after) ** 2).sum(axis=1), weights=data.weights))
+    return ((before - after) ** 2).sum(axis=1)
 
 
 def _predictable(fit: EstimatorFit, refit: EstimatorFit, data: Data) -> Array:
@@ -156,7 +161,8 @@ def _matched(before: Array, after: Array, *, signed: bool) -> tuple[Array, Array
     """Pair clusters or components, whose order, and sign if `signed`, mean nothing."""
     width = max(before.shape[1], after.shape[1])
     require_memory(3 * width**2, "Matching the outputs' columns", "Pass other measures.")
-    before, after = (np.pad(a, ((0, 0), (0, width - a.shape[1]))) for a in (before, after))
+    if before.shape != after.shape:
+        before, after = (np.pad(a, ((0, 0), (0, width - a.shape[1]))) for a in (before, after))
     overlap = before.T @ after
     own, partner = np.arange(width), matching(-np.abs(overlap) if signed else -overlap)
     return before, after[:, partner] * np.where(signed & (overlap[own, partner] < 0), -1, 1)
