@@ -1,4 +1,4 @@
-"""Prendergast and Smith's Figure 2, and Plot F of their Figure 1."""
+"""Prendergast and Smith's Figure 2, and Plots D to F of their Figure 1."""
 
 from __future__ import annotations
 
@@ -90,14 +90,42 @@ def mahalanobis(result: xr.Dataset, ax: Axes, *, labels: _Labels = None) -> None
         plotting.label_rows(ax, rows, x, y, 3, by=x)
 
 
+def direction_span(
+    result: xr.Dataset, ax: Axes, *, component: int = 1, labels: _Labels = None
+) -> None:
+    """Influence on the span against the length of the influence on one direction."""
+    direction, span = _direction_and_span(result)
+    rows = plotting.rows_to_draw(result, [direction, span], labels=labels)
+    change = plotting.select(rows[direction], component=component)
+    x, y = (change**2).sum("feature", skipna=False) ** 0.5, rows[span]
+    if x.isnull().all() or y.isnull().all():
+        raise CasewiseError(
+            f"Tied eigenvalues leave direction {component} or the span undefined, so there is "
+            "nothing to draw. Choose another component, or another number of components."
+        )
+    ax.set(xlabel=f"length of {direction}, component {component}", ylabel=span)
+    plotting.scatter(ax, rows, x, y)
+    plotting.compress(ax, x=x, y=y)
+    plotting.label_rows(ax, rows, x, y, labels, by=y)
+    if labels is None:
+        plotting.label_rows(ax, rows, x, y, 3, by=x)
+
+
+def _direction_and_span(result: xr.Dataset) -> tuple[str, str]:
+    suffix = "eif" if "direction_eif" in result and "direction_sif" not in result else "sif"
+    return f"direction_{suffix}", f"span_{suffix}"
+
+
 def _ranked_by(result: xr.Dataset) -> list[str]:
     return [name for name in _RANKINGS if name in result][:1]
 
 
-def _lacking(result: xr.Dataset, *measures: str) -> str | None:
+def _lacking(
+    result: xr.Dataset, *measures: str, remedy: str = "Ask for the default measures."
+) -> str | None:
     if result.attrs["model"] not in BOTH:
         return "It draws the models 'lda' and 'sir'."
-    return plotting.lacking(result, *measures, remedy="Ask for the default measures.")
+    return plotting.lacking(result, *measures, remedy=remedy)
 
 
 def _biplot_objection(result: xr.Dataset) -> str | None:
@@ -106,6 +134,11 @@ def _biplot_objection(result: xr.Dataset) -> str | None:
 
 def _mahalanobis_objection(result: xr.Dataset) -> str | None:
     return _lacking(result, "mahalanobis_sq", *(_ranked_by(result) or ["influence"]))
+
+
+def _direction_span_objection(result: xr.Dataset) -> str | None:
+    remedy = "Ask for the measures 'direction' and 'span'."
+    return _lacking(result, *_direction_and_span(result), remedy=remedy)
 
 
 PLOTS = [
@@ -126,5 +159,14 @@ PLOTS = [
         "lower right is an outlier with little influence; one at the upper left matters, though "
         "a check for outliers would miss it.",
         objection=_mahalanobis_objection,
+    ),
+    Plot(
+        "direction_span",
+        direction_span,
+        title="Influence on the span against influence on one direction",
+        caption="Further right, a row changes the coefficients of one discriminant more. Higher, "
+        "it turns the space that all the discriminants span together. A row at the lower right "
+        "mostly turns the discriminants into each other, which does little harm.",
+        objection=_direction_span_objection,
     ),
 ]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import casewise as cw
+from pictures import drawn, in_order, labels, points
 from support import assert_close
 
 WINE = cw.datasets.wine()
@@ -32,6 +33,22 @@ def test_rows_122_and_69_turn_the_span_most(ds):
     assert printed(top["span_sif"]) == [61.382, 28.819]
     assert printed(top["span_eif"]) == [27.822, 21.868]
     assert printed(np.corrcoef(ds.span_sif, ds.span_eif)[0, 1]) == 0.964
+
+
+@pytest.mark.parametrize("component", [1, 2])
+def test_plots_1d_and_1e_show_what_refits_give(ds, component):
+    whole = cw.fit("lda", X, Y).directions[:, component - 1]
+    without = (cw.fit("lda", np.delete(X, i, 0), np.delete(Y, i)) for i in range(len(X)))
+    lengths = [177 * np.linalg.norm(whole - fit.directions[:, component - 1]) for fit in without]
+    ax = drawn(ds, "direction_span", component=component)
+    assert_close(points(ax), in_order(lengths, ds.span_sif), 1e-8)
+    assert "122" in labels(ax)
+
+
+def test_one_row_has_a_strong_influence_on_the_first_direction_but_not_the_second(ds):
+    lengths = (ds.direction_sif**2).sum("feature") ** 0.5
+    assert lengths.idxmax("obs").values.tolist()[0] == 122 != lengths.idxmax("obs")[1]
+    assert lengths.sel(obs=122, component=1) > 2 * lengths.sel(obs=122, component=2)
 
 
 def test_outlying_is_not_the_same_as_influential(ds):

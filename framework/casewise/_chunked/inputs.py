@@ -94,7 +94,7 @@ def _surveyed(
 
     seen, counts = _groups(surveys)
     groups = seen[counts > 0] if kind == "groups" else None
-    reader = dataclasses.replace(reader, layout=with_groups(layout, groups))
+    reader = dataclasses.replace(reader, layout=with_groups(layout, groups, counts[counts > 0]))
     if target is not None:
         coords["target"] = _shown(reader, parts, seen, any(s.unlabelled for s in surveys))
     counts = np.array(firsts[-1:]) if groups is None else counts[counts > 0]

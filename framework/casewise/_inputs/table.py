@@ -83,7 +83,8 @@ def prepare(model: FullModel, X: Any, given: Description) -> Table:
             groups = groups[used]
     for key in filter(side_columns.is_weight, sides):
         side_columns.require_some_weight(sides[key].values[kept].sum())
-    layout = described(with_groups(layout, groups), [part.name for part in outcomes], sides)
+    counts = np.empty(0) if y is None or groups is None else np.bincount(y)
+    layout = described(with_groups(layout, groups, counts), [part.name for part in outcomes], sides)
     more = side_columns.for_data({k: side.values[kept] for k, side in sides.items()}, layout.roles)
     data = Data(values, y, layout, **more)._called(names)
     present = ~absent if absent.any() else None
@@ -172,10 +173,10 @@ def record(layout: Layout, sides: Mapping[str, Side], formula: str | None) -> di
     return {key: storable([text])[0] for key, text in (given | side_columns.attrs(sides)).items()}
 
 
-def with_groups(layout: Layout, groups: Array | None) -> Layout:
-    """The layout with its class labels."""
+def with_groups(layout: Layout, groups: Array | None, counts: Array) -> Layout:
+    """The layout with its class labels, given how many rows each has."""
     if groups is not None:
-        targets.check_groups(groups)
+        targets.check_groups(groups, counts)
     return dataclasses.replace(layout, groups=groups)
 
 

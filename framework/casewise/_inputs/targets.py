@@ -13,8 +13,11 @@ from casewise._base.labels import distinct
 from casewise._contract.data import Array
 from casewise._contract.normalised import FullModel
 from casewise._inputs.frames import factorize, is_name, numbers, position, rows_first
+from casewise._registry.discovery import registry
 
 _FLOATS = (float, np.floating)
+_NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal")
+_MANY_CLASSES, _MANY_ALONE = 30, 8
 
 
 def column(
@@ -130,8 +133,10 @@ def _require_finite(infinite_rows: pd.Index) -> None:
         )
 
 
-def check_groups(groups: Array) -> None:
-    """Warn of labels that look like slips for one another."""
+def check_groups(groups: Array, counts: Array) -> None:
+    """Refuse a measurement given as classes, and warn of labels that look like slips."""
+    if pd.api.types.infer_dtype(groups) in _NUMERIC:
+        _check_measured(groups.astype(float), counts)
     seen: dict[str, list[str]] = {}
     for label in groups if groups.dtype == object else ():
         if isinstance(label, str):
@@ -141,6 +146,25 @@ def check_groups(groups: Array) -> None:
             f"The class labels {listed(alike)} differ only in case or outer spaces, and are "
             "taken as different groups. Make them alike if they mean one group."
         )
+
+
+def _check_measured(values: Array, counts: Array) -> None:
+    alone = int((counts == 1).sum())
+    # Rounding makes a measurement repeat in a long table, but nobody codes many classes as 1.37.
+    fractions = len(values) > _MANY_CLASSES and (values % 1 != 0).any()
+    if alone < _MANY_ALONE and not fractions:
+        return
+    models = registry().parts["models"]
+    names = [n for n in models if getattr(models[n], "target", None) not in ("groups", "none")]
+    message = (
+        f"The target looks like a measurement, not classes: it has {len(values):,} different "
+        f"numbers{f', and {alone:,} of them occur in one row only' if alone else ''}. Use a model "
+        f"for numbers ({listed(sorted(names), 12)} or a scikit-learn regressor), or cut the target "
+        "into a few classes. If the numbers do name classes, give them as text."
+    )
+    if fractions or alone > len(values) / 2:
+        raise CasewiseError(message)
+    warn(message)
 
 
 def shown(codes: Array, groups: Array) -> Array:

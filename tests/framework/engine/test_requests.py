@@ -57,7 +57,7 @@ def test_options_are_checked_and_recorded():
     with pytest.raises(cw.CasewiseError, match="whole number, 1 or more"):
         cw.model("lda", components=1.5)
     ds = cw.diagnose(cw.model("lda", components=np.int64(1)), X, Y)
-    assert json.loads(ds.attrs["model_options"]) == {"components": 1}
+    assert json.loads(ds.attrs["model_options"]) == {"components": 1, "priors": None}
     assert cw.perturbation("deletion") == cw.Deletion()
 
 

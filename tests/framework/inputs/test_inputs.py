@@ -161,7 +161,7 @@ def test_a_reordered_series_is_not_paired_with_an_array_in_silence():
 
 def test_the_result_shares_no_memory_with_the_callers_data():
     response = X[:, 0] + X[:, 1] ** 2
-    ds = cw.diagnose("sir", X, response)
+    ds = cw.diagnose(cw.model("sir", components=1), X, response)
     assert not np.shares_memory(ds.target.values, response)
 
 

@@ -63,3 +63,15 @@ def test_without_influence_there_is_a_biplot_alone():
     assert len(points(drawn(result, "biplot"))) == 178
     with pytest.raises(cw.CasewiseError, match="no 'influence'"):
         drawn(result, "mahalanobis")
+
+
+def test_a_direction_is_drawn_against_the_span_from_whichever_perturbation_there_is(wine):
+    asked = {"measures": ["direction", "span"], "perturbations": ["contamination"]}
+    result = cw.diagnose("lda", cw.datasets.wine(), "cultivar", **asked)
+    lengths = np.linalg.norm(result.direction_eif.sel(component=2), axis=1)
+    ax = drawn(result, "direction_span", component=2)
+    np.testing.assert_allclose(points(ax), in_order(lengths, result.span_eif))
+    with pytest.raises(cw.CasewiseError, match="no component 3"):
+        drawn(result, "direction_span", component=3)
+    with pytest.raises(cw.CasewiseError, match="Ask for the measures 'direction' and 'span'"):
+        drawn(wine, "direction_span")

@@ -70,7 +70,13 @@ def test_the_page_has_its_parts_in_order(wine, read):
 @pytest.mark.parametrize(
     ("model", "table", "target", "perturbations", "own"),
     [
-        ("sir", WINE[::3], "alcohol", ["deletion"], {"biplot", "mahalanobis"}),
+        (
+            cw.model("sir", components=2),
+            WINE[::3],
+            "alcohol",
+            ["deletion"],
+            {"biplot", "mahalanobis"},
+        ),
         ("lda", WINE[60::2], "cultivar", [], {"phi_gamma", "leverage_cook"}),
         ("lda", WINE[::3], "cultivar", ["variance_weights"], {"slopes", "curvature"}),
         ("msm", WINE[::3], "cultivar", ["contamination"], {"mean_scores"}),
