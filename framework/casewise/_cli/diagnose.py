@@ -7,8 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
-import pandas as pd
 
 from casewise import _api
 from casewise._base.errors import CasewiseError, recorded, warn
@@ -17,7 +15,6 @@ from casewise._cli import chunked, settings, summary
 from casewise._cli.outputs import Outputs, output_options
 from casewise._contract.normalised import FullModel, full_model
 from casewise._inputs.reading import read_table
-from casewise._inputs.reading.columns import match_column
 from casewise._results.provenance import with_warnings
 
 
@@ -122,13 +119,6 @@ def diagnose(
         executor = stack.enter_context(chunked.connected(scheduler))
         with recorded() as notes:
             table = _table(stack, file, chunks, _text_columns(fitted, target), reading)
-            if (
-                features is None
-                and chunks is None
-                and formula is None
-                and not fitted.several_targets
-            ):
-                _warn_of_counters(table, target)
         result = _api.diagnose(
             fitted.source,
             table,
@@ -177,18 +167,6 @@ def _table(
     if unused := [name for name, value in reading.items() if value is not None and name != "id"]:
         warn(f"--{unused[0].replace('_', '-')} has no effect with --chunks.")
     return stack.enter_context(chunked.opened(file, chunks, reading["id"]))
-
-
-def _warn_of_counters(table: pd.DataFrame, target: str | None) -> None:
-    """Row numbers in a column of their own would pass for a measurement."""
-    outcome = None if target is None else match_column(target, table.columns)
-    for name, column in table.items():
-        counts = column.dtype.kind == "i" and len(column) >= 10 and (np.diff(column) == 1).all()
-        if counts and name != outcome:
-            warn(
-                f"Column {name!r} counts the rows, and is used as a feature. If it only labels "
-                "them, name it with --id."
-            )
 
 
 def _features(text: str | None, table: Any) -> list[str] | None:

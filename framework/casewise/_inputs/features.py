@@ -57,9 +57,15 @@ def describe(columns: pd.Index, dtypes: Sequence[Any], levels: Mapping[int, Arra
 
 def leave_out(names: pd.Index, *, asked_for: bool) -> None:
     """Warn that text columns are not used, or refuse them if they were named as features."""
+    name = str(names[0])
+    term = name if name.isidentifier() else f"`{name}`"
+    advice = f"To use one as a factor, give a formula such as 'y ~ x + C({term})'."
     if asked_for:
-        raise CasewiseError(f"The feature {listed(names)} does not hold numbers. Leave it out.")
-    warn(Notice(f"Left out the columns that are not numbers: {listed(names)}."))
+        raise CasewiseError(
+            f"The feature {listed(names)} does not hold numbers. {advice} Free text and dates "
+            "must be turned into numbers first, or left out."
+        )
+    warn(Notice(f"Left out the columns that are not numbers: {listed(names)}. {advice}"))
 
 
 def new_rows(layout: Layout, X: Any) -> tuple[Array, pd.Index]:

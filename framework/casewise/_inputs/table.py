@@ -18,7 +18,7 @@ from casewise._base.threads import in_order
 from casewise._contract.data import Array, Data, Layout
 from casewise._contract.normalised import FullModel
 from casewise._contract.row_labels import RowNames
-from casewise._inputs import frames, side_columns, targets, units
+from casewise._inputs import frames, side_columns, suspects, targets, totals, units
 from casewise._inputs.description import Description, require_no_target
 from casewise._inputs.features import matrix
 from casewise._inputs.side_columns import UNIT, Side
@@ -66,10 +66,19 @@ def prepare(model: FullModel, X: Any, given: Description) -> Table:
     for side in sides.values():
         absent |= np.isnan(side.values)
     values, layout, outcomes = _columns(model, frame, labelled, given, sides, absent)
-    gaps, digest = _survey(values, frame.index, layout, model.takes_missing(layout))
+    allowed = model.takes_missing(layout)
+    gaps, ends, digest = _survey(values, frame.index, layout, allowed)
     absent |= gaps
     names, coords = RowNames.of(frame.index)
     y, groups = _target(model, outcomes, coords, absent)
+    # A model that takes gaps or text prepares its own columns, and may deal with codes and ids.
+    suspects.warn_of_codes(values, np.where(allowed, np.nan, ends), layout.features, absent)
+    if given.features is None and given.formula is None and not model.takes_text:
+        suspects.warn_of_ids(values, layout)
+    if y is not None and groups is None:
+        block, called = y.reshape(len(y), -1), [part.name or "y" for part in outcomes]
+        suspects.warn_of_codes(block, suspects.extremes(block), called, absent)
+    totals.warn_of_totals(frame, names, absent)
     for column in (y, *(side.values for side in sides.values())):
         digest.update(b"" if column is None else np.ascontiguousarray(column).data)
     kept: Any = slice(None)
@@ -194,18 +203,25 @@ def incomplete(values: Array, labels: Any, layout: Layout, allowed: Any = False)
     return np.asarray((np.isnan(values) & ~np.asarray(allowed, dtype=bool)).any(axis=1))
 
 
-def _survey(values: Array, labels: pd.Index, layout: Layout, allowed: Any) -> tuple[Array, Any]:
-    """The incomplete rows and a digest of the numbers, in one pass."""
+def _survey(
+    values: Array, labels: pd.Index, layout: Layout, allowed: Any
+) -> tuple[Array, Array, Any]:
+    """The incomplete rows, each column's extremes and a digest of the numbers, in one pass."""
 
-    def look(part: slice) -> tuple[Array, bytes]:
+    def look(part: slice) -> tuple[Array, Array, bytes]:
         block = np.ascontiguousarray(values[part])
-        return incomplete(block, labels[part], layout, allowed), xxhash.xxh3_128_digest(block.data)
+        gaps = incomplete(block, labels[part], layout, allowed)
+        return gaps, suspects.extremes(block), xxhash.xxh3_128_digest(block.data)
 
     # Cut by a rule of its own, since the digest must not depend on the size of blocks.
     step = max(1, _DIGEST_NUMBERS // values.shape[1])
     parts = [slice(start, start + step) for start in range(0, len(values), step)]
-    masks, digests = zip(*in_order(look, parts), strict=True)
-    return np.concatenate(masks), xxhash.xxh3_128(b"".join(digests))
+    masks, ends, digests = zip(*in_order(look, parts), strict=True)
+    return (
+        np.concatenate(masks),
+        suspects.extremes(np.vstack(ends)),
+        xxhash.xxh3_128(b"".join(digests)),
+    )
 
 
 def finish_digest(digest: Any, layout: Layout) -> str:

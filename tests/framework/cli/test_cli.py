@@ -193,7 +193,7 @@ def test_the_features_are_named_and_ids_among_them_are_pointed_out():
     )
     outcome = run(*WINE)
     assert outcome.stdout.endswith("Features: 'hue', 'no'\n")
-    assert "not numbers: 'code'" in outcome.stderr and "'no' counts the rows" in outcome.stderr
+    assert "not numbers: 'code'" in outcome.stderr and "'no' looks like an id" in outcome.stderr
     outcome = run(*WINE, "--features", "code")
     assert "178 rows, 1 feature;" in outcome.stdout and outcome.stderr == ""
 

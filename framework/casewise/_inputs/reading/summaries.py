@@ -24,15 +24,12 @@ def _variances(values: Column) -> Column:
     return np.array([values.var(), values.var(ddof=1)])
 
 
-# Words that no one gives to an observation, and those that could also be a name or a code.
-_PLAINLY: dict[str, Statistic] = {
+_KINDS: dict[str, Statistic] = {
     r"(grand )?totals?|sum|summe|gesamt|somme|totale|totaal": lambda v: [v.sum(), v.mean()],
     r"mean|average|avg|mittelwert|moyenne": np.mean,
     r"median": np.median,
     r"st(d|andard)?\.? ?(dev(iation)?|abweichung)|stabw": lambda v: _variances(v) ** 0.5,
     r"variance": _variances,
-}
-_PERHAPS: dict[str, Statistic] = {
     r"s\.?d|std": lambda v: _variances(v) ** 0.5,
     r"var": _variances,
     r"s\.?e|sem": lambda v: (_variances(v) / len(v)) ** 0.5,
@@ -40,33 +37,21 @@ _PERHAPS: dict[str, Statistic] = {
     r"max(imum)?": np.max,
     r"n|count": len,
 }
-_KINDS = _PLAINLY | _PERHAPS
 
 
 def summary_rows(columns: list[Column], frame: pd.DataFrame, options: Options) -> int:
-    """How many of the last rows sum up the others: both labelled so, and seen to. Doubt warns."""
+    """How many of the last rows sum up the others: both labelled so, and seen to."""
     total = len(frame)
     last = range(max(2, total - _MOST_ROWS), total)
     labelled = {row: found for row in last if (found := _label(columns, row))}
-    end = total
     for start in (row for row in labelled if set(range(row, total)) <= set(labelled)):
-        if _columns_that_match(frame, start, _KINDS[labelled[start][1]]):
+        if _bears_out(frame, start, _KINDS[labelled[start][1]]):
             labels = listed([labelled[row][0] for row in range(start, total)], _MOST_ROWS)
             one = f"row of {options.name} ({labels}) sums up the others and was"
             several = f"rows of {options.name} ({labels}) sum up the others and were"
             warn(f"The last {one if start == total - 1 else several} left out.")
-            end = start
-            break
-    doubtful = [text for row, (text, kind) in labelled.items() if row < end and kind in _PLAINLY]
-    # Without a label it takes more to rule out chance.
-    unlabelled = end == total > 5 and _columns_that_match(frame, end - 1, np.sum, exact=True) > 1
-    if doubtful or unlabelled:
-        which = f"The row {listed(doubtful)}" if doubtful else "The last row"
-        warn(
-            f"{which} of {options.name} may be a row of totals, and was read as data. Delete it "
-            "from the file if it is not an observation."
-        )
-    return total - end
+            return total - start
+    return 0
 
 
 def _label(columns: Iterable[Column], row: int) -> tuple[str, str] | None:
@@ -79,10 +64,8 @@ def _label(columns: Iterable[Column], row: int) -> tuple[str, str] | None:
     return None
 
 
-def _columns_that_match(
-    frame: pd.DataFrame, row: int, statistic: Statistic, *, exact: bool = False
-) -> int:
-    """How many columns hold this statistic of the rows above, or 0 unless most do."""
+def _bears_out(frame: pd.DataFrame, row: int, statistic: Statistic) -> bool:
+    """Whether most columns hold this statistic of the rows above."""
     matches = []
     for _, column in islice(frame.items(), _JUDGED_COLUMNS):
         if column.dtype.kind not in "if":
@@ -93,7 +76,7 @@ def _columns_that_match(
         if given != 0 and np.isfinite(given) and len(above) > 1:
             with np.errstate(over="ignore", invalid="ignore"):
                 expected = np.asarray(statistic(above), dtype=float)
-                close = np.isclose(given, expected, 1e-6 if exact else 5e-3, 0).any()
+                close = np.isclose(given, expected, 5e-3, 0).any()
                 rounded = any((expected.round(places) == given).any() for places in (1, 2, 3))
-            matches.append(bool(close or (rounded and not exact)))
-    return sum(matches) if 2 * sum(matches) > len(matches) else 0
+            matches.append(bool(close or rounded))
+    return 2 * sum(matches) > len(matches)

@@ -65,8 +65,7 @@ def test_what_is_left_out_in_doubt_is_named(read, content, message):
 
 @pytest.mark.parametrize("content", [CSV + "Total,9,9\n", "x,y\n1,2\n3,4\n5,6\n7,8\n9,1\n25,21\n"])
 def test_a_doubtful_row_of_totals_stays(read, content):
-    with pytest.warns(CasewiseWarning, match="may be a row of totals"):
-        assert len(read(content)) == content.count("\n") - 1
+    assert len(read(content)) == content.count("\n") - 1
 
 
 @pytest.mark.parametrize("first", ["a,1.5,10", "a,,", "a,NA,NA", ",1.5,", "c,1,2"])
@@ -211,6 +210,5 @@ def test_a_name_that_could_be_a_summary_stays_unless_its_numbers_are_one(read):
         assert read(PLOTS + "Max,1.3,15\nTotal,7,70\n")["plot"].tolist() == [*"abcd", "Max"]
 
 
-def test_a_summary_above_further_rows_stays_with_a_warning(read):
-    with pytest.warns(CasewiseWarning, match="The row 'Mean' .* may be a row of totals"):
-        assert len(read(PLOTS + "Mean,1.425,13.75\nCV,0.25,0.28\n")) == 6
+def test_a_summary_above_further_rows_stays(read):
+    assert len(read(PLOTS + "Mean,1.425,13.75\nCV,0.25,0.28\n")) == 6
