@@ -19,11 +19,8 @@ __all__ = [
     "ClosedForm",
     "Data",
     "Distance",
-<<<<<<< HEAD
     "EquationModel",
-=======
     "Evidence",
->>>>>>> a6fc1cb (Let models and perturbations add evidence to the verdict)
     "Headline",
     "Layout",
     "Measure",
