@@ -9,6 +9,7 @@ from casewise._perturbations.case_weights.perturbation import CaseWeights
 from casewise._perturbations.contamination import Contamination
 from casewise._perturbations.deletion import Deletion
 from casewise._perturbations.displacement.perturbation import Displacement
+from casewise._perturbations.overturn.perturbation import Overturn
 from casewise._perturbations.patterns import Patterns
 from casewise._perturbations.set_deletion import SetDeletion
 from casewise._perturbations.worst_deletion.perturbation import WorstDeletion
@@ -24,6 +25,7 @@ def casewise_perturbations() -> list[type[Perturbation]]:
         Patterns,
         SetDeletion,
         WorstDeletion,
+        Overturn,
         Displacement,
     ]
 

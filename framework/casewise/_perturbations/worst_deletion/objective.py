@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,28 +29,50 @@ def joined(rows: Rows, more: Iterable[Any]) -> Rows:
     return tuple(sorted((*rows, *map(int, more))))
 
 
-class Objective:
-    """One number of a measure without a set of rows, signed so that more is better.
+class Number(NamedTuple):
+    """One entry of a measure, signed so that more is better."""
 
-    Calling it gives the value from a real refit: −∞ where there is no fit, or no number.
+    measure: Measure
+    entry: tuple[int, ...]
+    sign: int
+
+    def of(self, study: Study, fit: Any = None) -> float:
+        """Its value in a refit, or else in the study's own fit."""
+        return self.sign * float(study.value(self.measure, fit)[self.entry])
+
+
+class Objective:
+    """A number without a set of cases: −∞ where there is no fit, or no number.
+
+    Parameters
+    ----------
+    guide
+        A number whose influence is quicker to get, and ranks the cases in its place.
+    in_step
+        Whether the guide ranks all sets of one size as the number itself does.
 
     Attributes
     ----------
     refits
-        About how many fits it takes to rank the rows once.
+        About how many fits it takes to rank the cases once.
     """
 
-    def __init__(self, study: Study, measure: Measure, index: tuple[int, ...], sign: int) -> None:
-        self.study, self.measure, self.sign = study, measure, sign
-        self._index = index
-        self._refit = functools.partial(_value, measure, index, sign)
-        self._values: dict[Rows, float] = {(): sign * float(study.value(measure)[index])}
-        guides = (p for p in (Deletion(), Contamination()) if study.formula(p.name, measure))
-        self._guide = next(guides, None)
+    def __init__(
+        self, study: Study, number: Number, guide: Number | None = None, *, in_step: bool = False
+    ) -> None:
+        self.study, self.number, self._guide = study, number, guide or number
+        self._read = functools.partial(_value, number)
+        self._values: dict[Rows, float] = {(): number.of(study)}
+        measure = self._guide.measure
+        routes = (p for p in (Deletion(), Contamination()) if study.formula(p.name, measure))
+        self._route = next(routes, None)
         # A distance's SIF is from the latest fit, and says nothing of the way back to the first.
-        self._exact = isinstance(self._guide, Deletion) and not isinstance(measure, Distance)
-        self._shortlist = _SHORTLIST if self._guide else study.data.n
+        self._exact = isinstance(self._route, Deletion) and not isinstance(measure, Distance)
+        self._exact &= in_step or guide is None
+        self._shortlist = _SHORTLIST if self._route else study.data.n
         self.refits = 3 + (0 if self._exact else self._shortlist)
+        if self._route and study._how(self._route.name, measure):
+            self.refits += study.data.n
 
     def __call__(self, rows: Rows) -> float:
         return float(self.of([rows])[0])
@@ -58,30 +80,35 @@ class Objective:
     def of(self, sets: Sequence[Rows]) -> Array:
         """The values of several sets. No set is refitted twice."""
         new = [rows for rows in dict.fromkeys(sets) if rows not in self._values]
-        self._values.update(zip(new, self.study.map(self._refit, new, "refits"), strict=True))
+        self._values.update(zip(new, self.study._without_each(self._read, new), strict=True))
         return np.array([self._values[rows] for rows in sets])
 
     def first_order(self, size: int) -> Rows:
         """The rows that the unperturbed fit's influence ranks first."""
         return joined((), self._first_ranking[:size])
 
+    def ranked(self, rows: Rows) -> Array:
+        """A set's members, in that same order."""
+        return self._first_ranking[np.isin(self._first_ranking, rows)]
+
     @functools.cached_property
     def _first_ranking(self) -> Array:
         with recorded(show=False):
-            gains = self._gains(self.study, first_order(self.study, self.measure)[0])
+            gains = self._gains(self.study, first_order(self.study, self._guide.measure)[0])
         return np.argsort(-gains, kind="stable")
 
     def additions(self, rows: Rows, count: int) -> tuple[Array, Array]:
-        """The `count` best rows to add to a set, in order, with the value that each would give.
+        """The `count` best rows to add to a set, in order, with a score that compares across sets.
 
         Influence is recomputed without the set. Rows that would leave no fit are left out.
         """
         others = np.delete(np.arange(self.study.data.n), np.array(rows, np.intp))
         values = np.zeros(len(others))
-        if self._guide is not None:
+        if self._route is not None:
             with quietly():
                 rest = self.study.without(rows) if rows else self.study
-                values = self(rows) + self._gains(rest, Influences(rest, self._guide, self.measure))
+                gains = self._gains(rest, Influences(rest, self._route, self._guide.measure))
+                values = gains + (self._guide.of(rest) if self._exact else 0)
         order = _best(values, max(count, self._shortlist))
         others, values = others[order], values[order]
         if not self._exact:
@@ -93,10 +120,14 @@ class Objective:
 
     def _gains(self, study: Study, influences: Influences) -> Array:
         """What deleting each row adds."""
-        influence = influences.part(functools.partial(_entry, self._index))[:, 0]
+        measure, entry, sign = self._guide
+        influence = influences.part(functools.partial(_entry, entry))[:, 0]
+        if influences.empirical and study.grouped:
+            # In one sample, D is the same for every row and changes no rank.
+            influence = influence + study.size_effect(measure, study.data.y)[(..., *entry)]
         others = np.maximum(study.sizes(study.data.y) - 1.0, 1)
-        distance = isinstance(self.measure, Distance)
-        gains = self.sign * influence / (others**2 if distance else -others)
+        distance = isinstance(measure, Distance)
+        gains = sign * influence / (others**2 if distance else -others)
         return np.where(np.isfinite(gains), gains, -np.inf)
 
 
@@ -111,9 +142,9 @@ def _entry(index: tuple[int, ...], values: Array, y: Array) -> Array:
     return np.moveaxis(values, 0, -1)[index][:, None]
 
 
-def _value(measure: Measure, index: tuple[int, ...], sign: int, study: Study, rows: Rows) -> float:
+def _value(number: Number, study: Study, fit: Any, rows: Rows) -> float:
     try:
-        value = sign * float(study.value(measure, study.refit_without(rows))[index])
+        value = math.nan if isinstance(fit, CasewiseError) else number.of(study, fit)
     except CasewiseError:
         return -math.inf
     return value if math.isfinite(value) else -math.inf

@@ -18,16 +18,17 @@ from casewise._contract.data import Array
 from casewise._contract.measures import Distance, Measure
 from casewise._contract.protocols import Perturbation, Variable
 from casewise._engine.study import Study
-from casewise._perturbations.worst_deletion.objective import Objective, Rows
+from casewise._perturbations.worst_deletion.objective import Number, Objective, Rows
 from casewise._perturbations.worst_deletion.search import fewest, furthest
+from casewise._perturbations.worst_deletion.starts import Starts, groups_that_hide
 
 
 @dataclass(frozen=True, eq=False)
 class WorstDeletion(Perturbation):
     """A search for the few rows whose removal moves one number furthest.
 
-    It starts from the rows with the largest EIF, and then grows other sets, recomputing
-    influence after each deletion, which uncovers rows that others hid. ``T_worst_set`` marks
+    It grows sets a row at a time, recomputing influence after each deletion, and tries outlying
+    groups and patterns whole, which uncovers rows that hide each other. ``T_worst_set`` marks
     the best set found, and ``T_worst_value`` is the number in a refit without it. That is never
     worse than the first-order set's, but a better set may exist.
 
@@ -84,10 +85,13 @@ class WorstDeletion(Perturbation):
 
     def respond(self, study: Study, measures: Sequence[Measure]) -> Iterator[Variable]:
         if (self.size or 0) >= study.data.n:
-            raise CasewiseError(f"size is {self.size:,}, but there are only {study.data.n:,} rows.")
+            raise CasewiseError(
+                f"size is {self.size:,}, but there are only {study.data.n:,} {study.data._noun}s."
+            )
         chosen = {m: _index(study, m, self.select or {}) for m in self._searched(study, measures)}
+        starts = groups_that_hide(study, measures)
         for measure, index in chosen.items():
-            yield from self._answer(study, measure, index)
+            yield from self._answer(study, measure, index, starts)
 
     def _searched(self, study: Study, measures: Sequence[Measure]) -> list[Measure]:
         """The measures of which `select` picks one number."""
@@ -112,48 +116,56 @@ class WorstDeletion(Perturbation):
             warn(f"WorstDeletion leaves out a measure. {advice}")
         return found
 
-    def _answer(self, study: Study, measure: Measure, index: tuple[int, ...]) -> Iterator[Variable]:
+    def _answer(
+        self, study: Study, measure: Measure, index: tuple[int, ...], starts: Starts
+    ) -> Iterator[Variable]:
         before = float(study.value(measure)[index])
         if not math.isfinite(before):
-            raise CasewiseError(f"{measure.name!r} is {before} here, so no rows can move it.")
+            raise CasewiseError(
+                f"{measure.name!r} is {before} here, so no {study.data._noun}s can move it."
+            )
         falling = self.cross is not None and self.cross < before
         towards = self.towards or ("down" if falling else "up")
-        objective = Objective(study, measure, index, 1 if towards == "up" else -1)
-        rows, outcome = self._fewest(objective) if self.size is None else self._furthest(objective)
+        number = Number(measure, index, 1 if towards == "up" else -1)
+        search = self._fewest if self.size is None else self._furthest
+        rows, outcome = search(Objective(study, number), starts)
         attrs: dict[str, Any] = {"select": _as_json(study.axes(measure), index), "before": before}
         attrs |= {"towards": towards, "size": len(rows), **outcome}
         answer = functools.partial(study.variable, measure, method="refit", attrs=attrs)
         chosen = np.zeros(study.data.n, bool)
         chosen[list(rows)] = True
-        yield answer("worst_set", chosen, "row is in the worst set for", dims=("obs",))
-        value: Array = np.array(objective.sign * objective(rows))
+        yield answer(
+            "worst_set", chosen, f"{study.data._noun} is in the worst set for", dims=("obs",)
+        )
+        value: Array = study.value(measure, study.refit_without(rows) if rows else None)[index]
         yield answer("worst_value", value, "value, without the worst set, of", dims=())
 
-    def _furthest(self, objective: Objective) -> tuple[Rows, dict[str, Any]]:
+    def _furthest(self, objective: Objective, starts: Starts) -> tuple[Rows, dict[str, Any]]:
         """The set, and the attributes that say how the search went."""
         assert self.size is not None
-        name, sign = objective.measure.name, objective.sign
-        rows = furthest(objective, self.size, self.width)
+        name, sign = objective.number.measure.name, objective.number.sign
+        rows = furthest(objective, starts, self.size, self.width)
         if len(rows) < self.size:
             raise CasewiseError(
-                f"No set of {self.size:,} rows was found without which {name!r} still exists. "
-                f"The largest had {len(rows):,}: try a smaller size."
+                f"No set of {self.size:,} {objective.study.data._noun}s was found without which "
+                f"{name!r} still exists. The largest had {len(rows):,}: try a smaller size."
             )
         first_order = objective(objective.first_order(self.size))
         known = first_order > -math.inf
         return rows, {"first_order_value": sign * first_order} if known else {}
 
-    def _fewest(self, objective: Objective) -> tuple[Rows, dict[str, Any]]:
+    def _fewest(self, objective: Objective, starts: Starts) -> tuple[Rows, dict[str, Any]]:
         """The same, with `cross`."""
         assert self.cross is not None
-        name, sign, n = objective.measure.name, objective.sign, objective.study.data.n
+        name, sign, n = objective.number.measure.name, objective.number.sign, objective.study.data.n
         limit = min(self.limit or n // 2, n - 1)
-        rows = fewest(objective, sign * self.cross, limit, self.width)
+        rows = fewest(objective, starts, sign * self.cross, limit, width=self.width)
         reached = objective(rows) >= sign * self.cross
         if not reached:
             warn(
-                f"No set of up to {limit:,} rows was found that takes {name!r} to {self.cross:g}. "
-                f"The furthest value found is {sign * objective(rows):.6g}, without {len(rows):,}."
+                f"No set of up to {limit:,} {objective.study.data._noun}s was found that takes "
+                f"{name!r} to {self.cross:g}. The furthest value found is "
+                f"{sign * objective(rows):.6g}, without {len(rows):,}."
             )
         elif not rows:
             warn(f"{name!r} is already at or past {self.cross:g}, so its worst set is empty.")
@@ -172,7 +184,7 @@ def _ambiguity(measure: Measure, axes: Mapping[str, Array], select: Mapping[str,
 
 def _index(study: Study, measure: Measure, select: Mapping[str, Any]) -> tuple[int, ...]:
     axes = study.axes(measure)
-    return tuple(_position(dim, axes[dim], select[dim]) if dim in select else 0 for dim in axes)
+    return tuple(position_of(dim, axes[dim], select[dim]) if dim in select else 0 for dim in axes)
 
 
 def _as_json(axes: Mapping[str, Array], index: tuple[int, ...]) -> str:
@@ -180,7 +192,7 @@ def _as_json(axes: Mapping[str, Array], index: tuple[int, ...]) -> str:
     return json.dumps({dim: storable(labels).tolist()[at] for (dim, labels), at in places})
 
 
-def _position(dim: str, labels: Array, wanted: Any) -> int:
+def position_of(dim: str, labels: Array, wanted: Any) -> int:
     """Where a label is. Its text serves too, as that is what a command line gives."""
     for matches in (lambda label: label == wanted, lambda label: str(label) == str(wanted)):
         for at, label in enumerate(labels if np.ndim(wanted) == 0 else ()):

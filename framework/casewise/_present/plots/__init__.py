@@ -10,6 +10,7 @@ import xarray as xr
 from casewise._base.errors import CasewiseError, listed, unknown
 from casewise._contract.protocols import Plot
 from casewise._present.plots.index import INDEX
+from casewise._present.plots.overturn import OVERTURN
 from casewise._present.plots.patterns import PATTERNS
 from casewise._present.plots.sif_eif import SIF_EIF
 from casewise._registry.discovery import registry
@@ -18,7 +19,7 @@ from casewise._results.selections import needing_axes, require_rows
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PLOTS = [INDEX, SIF_EIF, PATTERNS]
+PLOTS = [INDEX, SIF_EIF, PATTERNS, OVERTURN]
 
 
 def available(result: xr.Dataset) -> list[Plot]:
