@@ -1,8 +1,10 @@
-"""A progress bar for long work: on a terminal or in a notebook, and never in a pipe."""
+"""Long work: a bar on a terminal or in a notebook, and one early notice anywhere."""
 
 from __future__ import annotations
 
+import logging
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,6 +13,8 @@ from contextvars import ContextVar
 from casewise._base.process import filters_kept
 
 _DELAY = 1.0
+# In seconds: how long work is watched before its length is judged, and what counts as long.
+_TRIAL, _LONG = 2.0, 30.0
 _wanted: ContextVar[bool | None] = ContextVar("casewise_progress", default=None)
 
 
@@ -29,8 +33,44 @@ def _watched() -> bool:
 
 
 @contextmanager
-def bar(total: int, description: str, unit: str = "row") -> Iterator[Callable[[int], object]]:
-    """Yield a function that counts finished work."""
+def bar(
+    total: int, description: str, unit: str = "row", cheaper: str = ""
+) -> Iterator[Callable[[int], object]]:
+    """Yield a function that counts finished work. Slow work is announced, with `cheaper`."""
+    wanted, start, done = _wanted.get(), time.monotonic(), 0
+    told = wanted is False
+
+    def advance(more: int) -> None:
+        nonlocal done, told
+        update(more)
+        done, spent = done + more, time.monotonic() - start
+        if not told and done and spent > _TRIAL and spent * (total - done) / done > _LONG:
+            told = True
+            announce(
+                f"The step {description!r} will take about {duration(spent * total / done)}.",
+                cheaper,
+            )
+
+    with _drawn(total, description, unit) as update:
+        yield advance
+
+
+def announce(what: str, cheaper: str) -> None:
+    """Say at once, on standard error too, what depends on the machine and so is in no result."""
+    if _wanted.get() is not False:
+        logging.getLogger("casewise").warning("casewise: %s", f"{what} {cheaper}".strip())
+
+
+def duration(seconds: float) -> str:
+    """Such as "40 seconds" or "3 hours"."""
+    for unit, length in (("hours", 3600), ("minutes", 60)):
+        if seconds > 1.5 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{round(seconds, -1):.0f} seconds"
+
+
+@contextmanager
+def _drawn(total: int, description: str, unit: str) -> Iterator[Callable[[int], object]]:
     wanted = _wanted.get()
     if not (_watched() if wanted is None else wanted):
         yield lambda done: None

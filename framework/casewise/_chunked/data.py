@@ -124,6 +124,12 @@ class ChunkedData(Data):
             results.append(tasks.task(chunks.reduce, job, part.X, part.y, part.place, own, deleted))
         return tasks.run([tasks.merged(results, merge)], results)[0]
 
+    def _portable(self) -> Data:
+        outline = copy.copy(self)
+        outline.__class__, outline.parts = _Outline, ()
+        vars(outline).pop("weights", None)
+        return outline
+
     def _are_own(self, weights: Array | None) -> bool:
         if self.weighted:
             return weights is None or weights is self.weights
@@ -154,3 +160,9 @@ class ChunkedData(Data):
         rest = copy.copy(self)
         rest._deleted = np.asarray(rows, dtype=np.intp)
         return rest, ones(self.n)
+
+
+class _Outline(ChunkedData):
+    """The sizes and labels alone. A task on one chunk cannot start a pass over the others."""
+
+    weights = block = reduce = ChunkedData.X  # type: ignore[assignment]

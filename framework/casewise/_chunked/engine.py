@@ -16,7 +16,7 @@ from casewise._chunked import chunks, tasks
 from casewise._chunked.data import ChunkedData
 from casewise._contract.data import Array, Block
 from casewise._contract.protocols import Model, Variable
-from casewise._engine.evaluation import FRAGILE, apply, formulas_of, probe, settle
+from casewise._engine.evaluation import FRAGILE, apply, by_structure, formulas_of, probe, settle
 from casewise._engine.study import Study
 
 
@@ -28,9 +28,10 @@ def evaluate(study: Study, variables: Sequence[Variable]) -> dict[str, Any]:
         if "obs" in variable.dims and not callable(variable.values):
             raise CasewiseError(f"{variable.name!r} cannot stream. Load the data first.")
     formulas = formulas_of(study, variables)
-    fragile = _fragile(study, formulas.pop(FRAGILE))
-    exact, essential = settle(study, variables, fragile)
+    screen = formulas.pop(FRAGILE)
     first, _ = probe(formulas, data)
+    fragile = _fragile(study, screen, bool(by_structure(variables)))
+    exact, essential = settle(study, variables, fragile)
     job = tasks.constant((data.reader, formulas, first))
     answers = []
     for part in data.parts:
@@ -44,9 +45,9 @@ def evaluate(study: Study, variables: Sequence[Variable]) -> dict[str, Any]:
     return {v.name: np.asarray(v.values) for v in variables if v.name not in lazy} | lazy
 
 
-def _fragile(study: Study, screen: Callable[[Block], Any]) -> Array:
-    """The fragile rows' positions. It takes a pass, unless the model has no such screen."""
-    if getattr(type(study.model), "fragile", Model.fragile) is Model.fragile:
+def _fragile(study: Study, screen: Callable[[Block], Any], routed: bool) -> Array:
+    """The fragile rows' positions. It takes a pass, unless there is nothing to screen for."""
+    if not routed and getattr(type(study.model), "fragile", Model.fragile) is Model.fragile:
         return np.empty(0, dtype=np.intp)
     return study.data.reduce(functools.partial(_screened, screen), merge=np.append)
 

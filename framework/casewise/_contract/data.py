@@ -306,6 +306,10 @@ class Data:
         roles = {name: np.append(own, more.roles[name]) for name, own in self._roles.items()}
         return Data(np.vstack([self.X, more.X]), y, self.layout, weights=weights, roles=roles)
 
+    def _portable(self) -> Data:
+        """What a formula may take to a worker."""
+        return self
+
     def _weighing(self, weights: Array) -> tuple[Data, Array]:
         """What `fit` receives for a perturbation's weights, one a case."""
         return self, read_only(weights if self._weights is None else weights * self._weights)

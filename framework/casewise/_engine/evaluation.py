@@ -5,13 +5,14 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from casewise._base.errors import CasewiseError, warn
 from casewise._base.progress import bar
-from casewise._base.threads import in_order, spans
+from casewise._base.threads import in_order, serial, spans
 from casewise._contract.data import Array, Block, Data
 from casewise._contract.protocols import Variable
 
@@ -61,11 +62,28 @@ def over_rows(formulas: Formulas, data: Data) -> dict[str, Array]:
 
 
 def formulas_of(study: Study, variables: Sequence[Variable]) -> dict[str, Callable[[Block], Any]]:
-    """The variables' formulas, and the model's screen for fragile rows."""
+    """The variables' formulas, and the screen for the cases that they cannot serve."""
     screen: Callable[[Block], Any] = functools.partial(study._model.fragile, study.fit)
     if study.data is not study.data._of_rows:
         screen = _none_fragile
+    if routed := by_structure(variables):
+        screen = functools.partial(_declined, screen, routed)
     return {FRAGILE: screen} | {v.name: v.values for v in variables if callable(v.values)}
+
+
+def by_structure(variables: Sequence[Variable]) -> list[Any]:
+    """The formulas for deletion that come from the model's structure."""
+    return [v.values for v in variables if "via" in v.attrs and v.without is not None]
+
+
+def unanswered(values: Array) -> Array:
+    """The cases that a structure has left to refits."""
+    return np.asarray(np.isnan(values).reshape(len(values), -1).all(axis=1))
+
+
+def _declined(screen: Callable[[Block], Any], formulas: Sequence[Any], block: Block) -> Array:
+    declined = (unanswered(formula(block)) for formula in formulas)
+    return functools.reduce(np.logical_or, declined, screen(block))
 
 
 def _none_fragile(block: Block) -> Array:
@@ -74,7 +92,9 @@ def _none_fragile(block: Block) -> Array:
 
 def evaluate(study: Study, variables: Sequence[Variable]) -> tuple[dict[str, Array], Array]:
     """The variables' values, and the positions of the essential rows."""
-    values = over_rows(formulas_of(study, variables), study.data)
+    # A structure calls Python for each case, which threads only slow down.
+    with serial() if by_structure(variables) else nullcontext():
+        values = over_rows(formulas_of(study, variables), study.data)
     fragile = np.flatnonzero(values.pop(FRAGILE))
     refit_all = any(variable.values is None for variable in variables)
     settled, essential = settle(study, variables, np.arange(study.data.n) if refit_all else fragile)
@@ -96,8 +116,14 @@ def settle(
 ) -> tuple[dict[str, Array], Array]:
     """Refit without each of `rows`: the variables' values there, and the rows with no fit."""
     readers = {v.name: v.without for v in variables if v.without is not None}
-    outcomes = study.map(functools.partial(_left_out, readers), rows.tolist(), "refits")
+    fast = bool(by_structure(variables)) and all(v.values is not None for v in variables)
+    read = functools.partial(_left_out, readers)
+    outcomes = study._without_each(read, rows[:, None].tolist(), fast=fast)
     failed = np.array([isinstance(outcome, str) for outcome in outcomes], dtype=bool)
+    if failed.sum() == study.data.n and len(set(outcomes)) == 1:
+        raise CasewiseError(
+            f"No {study.data._noun} can be left out: every refit failed alike. {outcomes[0]}"
+        )
     if failed.any():
         reason = next(outcome for outcome in outcomes if isinstance(outcome, str))
         warn(
@@ -118,11 +144,12 @@ def settle(
 
 
 def _left_out(
-    readers: Mapping[str, Callable[[Study, Any, int], Any]], study: Study, row: int
+    readers: Mapping[str, Callable[[Study, Any, int], Any]], study: Study, fit: Any, rows: list[int]
 ) -> dict[str, Any] | str:
     """Each reader's value from the fit without one row, or why there is no such fit."""
+    if isinstance(fit, CasewiseError):
+        return str(fit)
     try:
-        refit = study.refit_without([row])
-        return {name: read(study, refit, row) for name, read in readers.items()}
+        return {name: read(study, fit, rows[0]) for name, read in readers.items()}
     except CasewiseError as error:
         return str(error)

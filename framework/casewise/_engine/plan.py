@@ -13,7 +13,8 @@ from casewise._base.errors import CasewiseError, listed
 from casewise._base.resources import require_memory
 from casewise._contract.measures import Distance, Measure, PerRow, require_identifier
 from casewise._contract.normalised import FullModel, FullPerturbation
-from casewise._contract.protocols import Variable
+from casewise._contract.protocols import Model, Variable
+from casewise._engine.routes.formulas import Formulas
 from casewise._engine.study import Study, cannot_stream
 from casewise._registry.discovery import registry
 
@@ -48,11 +49,15 @@ def require_streaming(
     if method == "refit":
         raise cannot_stream(name, "method='refit'")
     lacking = {}
+    own = getattr(type(model.source), "structure_for", Model.structure_for)
+    structured = own is not Model.structure_for
     for perturbation, measures in pairs:
         kind = perturbation.name
         accepted = filter(perturbation.accepts, measures)
         forms = {m: registry().closed_form(model, kind, m) for m in accepted}
         lacking[kind] = [m for m, form in forms.items() if not form or weighted > form.weighted]
+        if structured and kind in Formulas.perturbations:
+            lacking[kind] = []
     streaming = [kind for kind, measures in lacking.items() if not measures]
     for kind, measures in lacking.items():
         if measures:

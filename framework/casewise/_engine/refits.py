@@ -42,10 +42,17 @@ def run(
     """``function(study, item)`` for each item, in order."""
     if len(items) == 0:
         return []
-    with bar(len(items), description, "step") as advance:
+    with bar(len(items), description, "step", _cheaper(description, executor)) as advance:
         if executor is None or study.data.lazy:
             return _loop((function, study), items, advance)
         return _spread((function, study), items, executor, advance)
+
+
+def _cheaper(description: str, executor: Executor | None) -> str:
+    ways = ["ask for deletion alone, which takes one refit a case"] * (description != "refits")
+    ways += ["keep to measures with a closed form", "use a sample of the rows"]
+    ways += ["spread the refits with executor="] * (executor is None)
+    return f"It refits the model again and again. To save time, {'; or '.join(ways)}."
 
 
 def _loop(job: Job, items: Sequence[Any], advance: Callable[[int], object]) -> list[Any]:

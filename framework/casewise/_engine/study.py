@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
+import operator
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -24,6 +25,7 @@ from casewise._contract.normalised import FullModel, full_model
 from casewise._contract.protocols import Model, Perturbation, Variable
 from casewise._engine import refits
 from casewise._engine.evaluation import evaluate
+from casewise._engine.routes.formulas import Formulas, route_of
 from casewise._engine.size_effect import size_effects
 from casewise._registry.discovery import registry
 
@@ -93,7 +95,20 @@ class Study:
     @property
     def via(self) -> str | None:
         """The structure that spares refits: "moments", "equations" or None."""
-        return None
+        return self._structure and self._structure.route.via
+
+    @property
+    def _structure(self) -> Any:
+        """The `Formulas` of the model's structure, or None."""
+        if (key := (route_of, "")) not in self._prepared:
+            route = None if self.method == "refit" else route_of(self)
+            self._prepared[key] = route and Formulas(route)
+        return self._prepared[key]
+
+    def _how(self, perturbation: str, measure: Measure) -> dict[str, Any]:
+        """The attribute ``via``, if the structure has given this formula."""
+        known = self._prepared.get((route_of, ""))
+        return {"via": self.via} if known and known.made.get((perturbation, measure)) else {}
 
     def fit_without(self, cases: ArrayLike) -> Any:
         """The same as `refit_without`, by the fastest exact route."""
@@ -104,7 +119,21 @@ class Study:
 
     def fits_without(self, sets: Sequence[ArrayLike]) -> list[Any]:
         """`fit_without` for many sets at once, with the `CasewiseError` where there is no fit."""
-        return self.map(_refit_or_error, sets, "refits")
+        return self._without_each(_the_fit, sets)
+
+    def _without_each(
+        self, read: Callable[[Study, Any, Any], T], sets: Sequence[Any], *, fast: bool = True
+    ) -> list[T]:
+        """``read(study, fit or error, cases)`` for each set. A worker reads its own refits."""
+        found: dict[int, T] = {}
+        if fast and len(sets) and self._structure:
+            for at, fit in self._structure.route.fits_without(sets):
+                with refits.quietly():
+                    found[at] = read(self, fit, sets[at])
+        rest = [at for at in range(len(sets)) if at not in found]
+        work = functools.partial(_read_refit, read)
+        found.update(zip(rest, self.map(work, [sets[at] for at in rest], "refits"), strict=True))
+        return [found[at] for at in range(len(sets))]
 
     def size_effect(self, measure: Measure, y: Array) -> Array:
         """For cases with these targets, the D in SIF ≈ EIF + D: (cases, ...).
@@ -164,19 +193,22 @@ class Study:
         return self.data.counts[y] if self.grouped else np.full(len(y), self.data.n)
 
     def closed_form(self, perturbation: str, measure: Measure) -> tuple[ClosedForm, Any] | None:
-        """A closed form and its prepared state; None where `method` leaves it to refits."""
+        """A closed form and its prepared state; None where `method` leaves it to refits.
+
+        A plugin's comes first, and then one from the model's structure.
+        """
         form = None
         if self.method != "refit" and self.data is self.data._of_rows:
             form = registry().closed_form(self._model, perturbation, measure)
-        if form is None or (self.data.weighted and not form.weighted):
-            self.require_refits(f"{perturbation} of {measure.name!r}")
-            return None
-        if form.prepare is None:
-            return form, self.fit
-        if (state := self._state(form.prepare, measure)) is None:
-            self.require_refits(f"{perturbation} of {measure.name!r}")
-            return None
-        return form, state
+        if form is not None and form.weighted >= self.data.weighted:
+            state = self.fit if form.prepare is None else self._state(form.prepare, measure)
+            if form.prepare is None or state is not None:
+                return form, state
+        structure = self._structure if perturbation in Formulas.perturbations else None
+        if structure and (state := structure.get(self, perturbation, measure)):
+            return ClosedForm(self._model.name, perturbation, measure.name, operator.call), state
+        self.require_refits(f"{perturbation} of {measure.name!r}")
+        return None
 
     def _state(self, prepare: Callable[..., Any], measure: Measure) -> Any:
         key = (prepare, repr(sorted(measure.options.items())))
@@ -279,11 +311,16 @@ class Study:
         return value
 
 
-def _refit_or_error(study: Study, cases: ArrayLike) -> Any:
+def _the_fit(study: Study, fit: Any, cases: ArrayLike) -> Any:
+    return fit
+
+
+def _read_refit(read: Callable[[Study, Any, Any], T], study: Study, cases: ArrayLike) -> T:
     try:
-        return study.refit_without(cases)
+        fit = study.refit_without(cases)
     except CasewiseError as error:
-        return error
+        fit = error
+    return read(study, fit, cases)
 
 
 def cannot_stream(model: str, what: str, remedy: str | None = None) -> CasewiseError:

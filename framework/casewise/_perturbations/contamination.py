@@ -5,17 +5,19 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from casewise._base.errors import CasewiseError, warn
+from casewise._base.threads import serial
 from casewise._contract.data import Array, Data
 from casewise._contract.measures import Distance, Measure
 from casewise._contract.protocols import Perturbation, Variable
 from casewise._engine import extrapolation
-from casewise._engine.evaluation import over_rows
+from casewise._engine.evaluation import over_rows, unanswered
 from casewise._engine.study import Study
 from casewise._inputs.points import new_points
 
@@ -64,13 +66,19 @@ class Contamination(Perturbation):
         points = None if self.at is None else new_points(study.data, self.at, self.y)
         forms = {measure: study.formula(self.name, measure) for measure in measures}
         values: dict[Measure, Any] = {m: form for m, form in forms.items() if form is not None}
-        if points is not None:
-            computed = over_rows({m.name: form for m, form in values.items()}, points)
-            values = {measure: computed[measure.name] for measure in values}
-        values |= _by_refits(study, [m for m in measures if forms[m] is None], points)
+        how = {measure: study._how(self.name, measure) for measure in measures}
+        now = {m.name: values[m] for m in values if points or (how[m] and not study.data.lazy)}
+        with serial() if any(how.values()) else nullcontext():
+            computed = over_rows(now, points or study.data) if now else {}
+        values |= {m: computed[m.name] for m in values if m.name in computed}
+        for measure in (m for m in values if how[m] and m.name in computed):
+            if (rows := np.flatnonzero(unanswered(values[measure]))).size:
+                values[measure][rows] = _by_refits(study, [measure], points, rows)[measure]
+        left = [measure for measure in measures if forms[measure] is None]
+        values |= _by_refits(study, left, points, np.arange((points or study.data).n * bool(left)))
         for measure in measures:
             method = "refit" if forms[measure] is None else "closed_form"
-            answer = functools.partial(study.variable, measure, method=method)
+            answer = functools.partial(study.variable, measure, method=method, attrs=how[measure])
             if points is None:
                 yield answer("eif", values[measure], "empirical influence on")
             else:
@@ -82,7 +90,7 @@ class Contamination(Perturbation):
 
 
 def _by_refits(
-    study: Study, measures: Sequence[Measure], points: Data | None
+    study: Study, measures: Sequence[Measure], points: Data | None, cases: Array
 ) -> dict[Measure, Array]:
     if not measures:
         return {}
@@ -90,17 +98,17 @@ def _by_refits(
 
     def estimate(step: float, rows: Array) -> list[extrapolation.Outcome]:
         work = functools.partial(_limits, measures, points, step)
-        return study.map(work, rows.tolist(), "contamination")
+        return study.map(work, cases[rows].tolist(), "contamination")
 
-    shapes = {measure: (where.n, *study.shape(measure)) for measure in measures}
+    shapes = {measure: (len(cases), *study.shape(measure)) for measure in measures}
     rounding = functools.partial(_rounding, study)
     found = extrapolation.refine("Contamination", shapes, _STEPS, estimate, rounding)
     for measure, (_, rough) in found.items():
         if rough.size:
             warn(
-                f"{measure.name!r} has no steady derivative at {where._noun} {where.name(rough)}, "
-                "so its influence there is NaN. A tie, a jump or a loosely converged fit does "
-                "this; deletion is not affected."
+                f"{measure.name!r} has no steady derivative at {where._noun} "
+                f"{where.name(cases[rough])}, so its influence there is NaN. A tie, a jump or a "
+                "loosely converged fit does this; deletion is not affected."
             )
     return {measure: values for measure, (values, _) in found.items()}
 

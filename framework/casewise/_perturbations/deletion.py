@@ -35,6 +35,7 @@ class Deletion(Perturbation):
                 formula,
                 "sample influence on",
                 method="refit" if formula is None else "closed_form",
+                attrs=study._how(self.name, measure),
                 without=functools.partial(_sample_influence, measure),
             )
 

@@ -27,15 +27,17 @@ class Influences:
 
     Attributes
     ----------
+    empirical
+        Whether it is the EIF.
     by_refits
         Whether it comes from refits. They are made once, however many parts are picked.
     """
 
     def __init__(self, study: Study, perturbation: Perturbation, measure: Measure) -> None:
-        self._study = study
+        self._study, self.empirical = study, isinstance(perturbation, Contamination)
         self._shape = study.shape(measure)
         (self._variable,) = perturbation.respond(study, [measure])
-        self.by_refits = not callable(self._variable.values)
+        self.by_refits = self._variable.method == "refit"
 
     def part(self, pick: Pick) -> Array:
         """(rows, entries). An essential row's SIF is NaN."""

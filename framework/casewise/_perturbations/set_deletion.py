@@ -15,6 +15,7 @@ from casewise._base.errors import CasewiseError, listed, warn
 from casewise._contract.data import Array, Data
 from casewise._contract.measures import Distance, Measure
 from casewise._contract.protocols import Perturbation, Variable
+from casewise._engine.evaluation import unanswered
 from casewise._engine.extrapolation import CENTRAL, GIVE_UP, ROUNDING, largest
 from casewise._engine.study import Study
 
@@ -26,9 +27,10 @@ _TOLERANCE = 1e-6
 class SetDeletion(Perturbation):
     """The exact effect of leaving out sets of rows, beside the sum of their single effects.
 
-    ``T_change`` is T without the set, minus T, from a refit. ``T_change_linear`` is
-    −Σ EIF/(n − k) over the set's k rows; for a model sampled group by group, n and k count
-    the row's group. Where the two differ, the rows interact.
+    ``T_change`` is T without the set, minus T. ``T_change_linear`` is −Σ (EIF + D)/(n − k)
+    over the set's k rows, where D is 0 unless T follows the size of the sample, as a t value
+    does. For a model sampled group by group, n and k count the row's group. Where the two
+    differ, the rows interact.
 
     For a distance, they are the distance to the refit, and its second-order prediction: the
     squared length of the summed influence, so that rows which push opposite ways cancel.
@@ -56,15 +58,20 @@ class SetDeletion(Perturbation):
         return 2 * len(self.sets) * math.prod(study.shape(measure))
 
     def respond(self, study: Study, measures: Sequence[Measure]) -> Iterator[Variable]:
-        study.require_refits("deleting a set of rows")
+        if study.data.lazy or not study.via:
+            study.require_refits("deleting a set of rows")
         sets = [(name, _positions(study.data, name, rows)) for name, rows in self.sets.items()]
-        exact = study.map(functools.partial(_exact, measures), sets, "sets")
+        exact = _exact(study, measures, sets)
         dims, coords = ("subset", ...), {"subset": list(self.sets)}
+        how: dict[str, Any] = {"method": "refit"}
+        how = {"method": "closed_form", "attrs": {"via": study.via}} if study.via else how
         for measure, changes in zip(measures, zip(*exact, strict=True), strict=True):
             linear, method = _linear(study, measure, sets)
             answer = functools.partial(study.variable, measure, dims=dims, coords=coords)
-            yield answer("change", np.stack(changes), "set's exact change in", method="refit")
-            yield answer("change_linear", linear, "set's additive change in", method=method)
+            yield answer("change", np.stack(changes), "set's exact change in", **how)
+            attrs = study._how("contamination", measure) if method == "closed_form" else {}
+            about = "set's additive change in"
+            yield answer("change_linear", linear, about, method=method, attrs=attrs)
 
 
 def _labels(name: Hashable, rows: Any) -> list[Any]:
@@ -95,20 +102,33 @@ def _positions(data: Data, name: Hashable, labels: Iterable[Any]) -> Array:
     return np.unique(rows)
 
 
-def _exact(measures: Sequence[Measure], study: Study, named: tuple[Hashable, Array]) -> list[Array]:
-    name, rows = named
-    try:
-        if not _remaining(study, rows).all():
+def _exact(
+    study: Study, measures: Sequence[Measure], sets: Sequence[tuple[Hashable, Array]]
+) -> list[Any]:
+    """For each set, the change in each measure."""
+    noun = study.data._noun
+    whole = f"It holds every {noun}{' of a group' * study.grouped}."
+    possible = [at for at, (_, rows) in enumerate(sets) if _remaining(study, rows).all()]
+    read = functools.partial(_changes, measures)
+    found = dict(
+        zip(possible, study._without_each(read, [sets[at][1] for at in possible]), strict=True)
+    )
+    for at, (name, rows) in enumerate(sets):
+        if isinstance(reason := found.get(at, whole), str):
             raise CasewiseError(
-                f"It holds every {study.data._noun}{' of a group' * study.grouped}."
+                f"There is no fit without the set {listed([name])} ({noun} "
+                f"{study.data.name(rows)}). {reason} Delete fewer {noun}s."
             )
-        refit = study.refit_without(rows)
-        return [study.value(measure, refit) - study.value(measure) for measure in measures]
+    return list(found.values())
+
+
+def _changes(measures: Sequence[Measure], study: Study, fit: Any, rows: Array) -> list[Array] | str:
+    if isinstance(fit, CasewiseError):
+        return str(fit)
+    try:
+        return [study.value(measure, fit) - study.value(measure) for measure in measures]
     except CasewiseError as error:
-        raise CasewiseError(
-            f"There is no fit without the set {listed([name])} ({study.data._noun} "
-            f"{study.data.name(rows)}). {error} Delete fewer {study.data._noun}s."
-        ) from None
+        return str(error)
 
 
 def _remaining(study: Study, rows: Array) -> Array:
@@ -125,11 +145,11 @@ def _linear(
     formula = None if isinstance(measure, Distance) else study.formula("contamination", measure)
     if formula is not None:
         with np.errstate(all="ignore"):
-            sums = [
-                np.tensordot(-1 / _remaining(study, rows), formula(study.data.block(rows)), 1)
-                for _, rows in sets
-            ]
-        return np.stack(sums), "closed_form"
+            sums = np.stack(
+                [_added(study, measure, rows, formula(study.data.block(rows))) for _, rows in sets]
+            )
+        if not (study._how("contamination", measure) and unanswered(sums).any()):
+            return sums, "closed_form"
     outcomes = study.map(functools.partial(_by_refits, measure), [s[1] for s in sets], "sets")
     if reasons := [reason for _, reason in outcomes if reason]:
         warn(
@@ -139,15 +159,21 @@ def _linear(
     return np.stack([value for value, _ in outcomes]), "refit"
 
 
+def _added(study: Study, measure: Measure, rows: Array, influence: Any = 0.0) -> Array:
+    """−Σ (influence + D)/(n − k)."""
+    both = influence + study.size_effect(measure, study.data.y[rows])
+    return np.tensordot(-1 / _remaining(study, rows), both, 1)
+
+
 def _by_refits(measure: Measure, study: Study, rows: Array) -> tuple[Array, str | None]:
     """The additive prediction, and why the SIF had to stand in, if it did."""
     try:
-        return _derivative(study, measure, rows), None
+        return _derivative(study, measure, rows) + _added(study, measure, rows), None
     except CasewiseError as error:
         power = 2 if isinstance(measure, Distance) else 1
         factors = ((study.sizes(study.data.y[rows]) - 1) / _remaining(study, rows)) ** power
-        alone = [_exact([measure], study, (study.data.name(row), row))[0] for row in rows[:, None]]
-        return np.tensordot(factors, np.stack(alone), 1), str(error)
+        alone = _exact(study, [measure], [(study.data.name(row), row) for row in rows[:, None]])
+        return np.tensordot(factors, np.array(alone)[:, 0], 1), str(error)
 
 
 def _derivative(study: Study, measure: Measure, rows: Array) -> Array:

@@ -73,19 +73,23 @@ class CaseWeights(Perturbation):
         return (1 + self.modes) * Perturbation.footprint(self, study, measure)
 
     def respond(self, study: Study, measures: Sequence[Measure]) -> Iterator[Variable]:
+        # The structure knows frequencies, and no other kind of weight.
+        own_kind = type(self).refit is not CaseWeights.refit
         forms = {measure: study.closed_form(self.name, measure) for measure in measures}
+        forms = {m: None if own_kind and study._how(self.name, m) else forms[m] for m in measures}
         left = [measure for measure in measures if forms[measure] is None]
         surfaces = by_refits(study, self.refit, left, self.modes, self.max_refits)
         for measure, found in forms.items():
             if found is None:
-                yield from _variables(study, measure, surfaces[measure], "refit")
+                yield from _variables(study, measure, surfaces[measure], method="refit")
                 continue
             factors = functools.partial(found[0].compute, found[1], **measure.options)
             surface = from_factors(study, measure, factors, found[1], self.modes)
-            yield from _variables(study, measure, surface, "closed_form")
+            how = study._how(self.name, measure)
+            yield from _variables(study, measure, surface, method="closed_form", attrs=how)
 
 
-def _variables(study: Study, measure: Measure, surface: Surface, method: str) -> Iterator[Variable]:
+def _variables(study: Study, measure: Measure, surface: Surface, **how: Any) -> Iterator[Variable]:
     shape = study.shape(measure)
     modal = (len(surface.curvature), *shape)
     if (vague := ~surface.defined & np.isfinite(surface.curvature)).any():
@@ -94,7 +98,7 @@ def _variables(study: Study, measure: Measure, surface: Surface, method: str) ->
             "zero or tied with another, so its direction is undefined, and is NaN."
         )
     turn = np.where(surface.defined, signs(surface.direction, study.data), math.nan)
-    answer = functools.partial(study.variable, measure, method=method)
+    answer = functools.partial(study.variable, measure, **how)
     yield answer("slope", functools.partial(_shaped, surface.slope, 1.0, shape), "slope of")
     yield answer("curvature", surface.curvature.reshape(modal), "curvature of", dims=("mode", ...))
     yield answer(
