@@ -6,23 +6,28 @@ import dataclasses
 from typing import Any
 
 import dask.array as da
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from casewise._inputs import frames
 from casewise._inputs.description import Description
 from casewise._inputs.features import leave_out
-from casewise._inputs.reading.netcdf import _UNWRITTEN, feature_names, table_variables
+from casewise._inputs.reading.cells import as_cells
+from casewise._inputs.reading.netcdf import feature_names, table_variables, warn_of_ignored
+from casewise._inputs.reading.netcdf_values import masked, require_whole_sources
 
 
 def as_table(dataset: xr.Dataset, given: Description) -> tuple[xr.DataArray, Description]:
-    """The features as one (row, feature) array, and the other columns apart. Nothing is loaded."""
+    """The features as one (row, feature) array, and the other columns apart, all in chunks."""
+    require_whole_sources(*dataset.variables.values())
     table = table_variables(dataset)
+    warn_of_ignored(table, "the dataset")
     dataset = dataset.chunk({table.row: dataset.chunksizes.get(table.row, "auto")})
-    columns = {str(name): dataset[name].data for name in table.vectors}
+    columns = {str(name): dataset.variables[name] for name in table.vectors}
     matrix, names = None, []
     if table.matrix is not None:
-        matrix = dataset[table.matrix].transpose(table.row, table.feature).data
+        matrix = masked(dataset.variables[table.matrix]).transpose(table.row, ...).data
         names = feature_names(dataset, table)
     known = pd.Index([*columns, *names])
     taken: dict[int | None, str] = {}
@@ -32,8 +37,7 @@ def as_table(dataset: xr.Dataset, given: Description) -> tuple[xr.DataArray, Des
             return name
         at = frames.position(known, name)
         taken[at], inside = "Having another use, the column", at - len(columns)
-        values = columns[known[at]] if matrix is None or inside < 0 else matrix[:, inside]
-        values = unwritten_as_nan(values) if values.dtype.kind == "f" else values
+        values = _values(columns[known[at]]) if matrix is None or inside < 0 else matrix[:, inside]
         return xr.DataArray(values, dims="obs").rename(known[at])
 
     features, y = given.features, given.y
@@ -49,11 +53,11 @@ def as_table(dataset: xr.Dataset, given: Description) -> tuple[xr.DataArray, Des
     vectors = [at for at in chosen if at < len(columns) and at not in text]
     inner = [at for at in chosen if at >= len(columns)]
     frames.require_distinct(known[vectors + inner])
-    pieces = [columns[known[at]][:, None] for at in vectors]
+    pieces = [_values(columns[known[at]])[:, None] for at in vectors]
     if matrix is not None and inner:
         whole = inner == list(range(len(columns), len(known)))
         pieces.append(matrix if whole else matrix[:, [at - len(columns) for at in inner]])
-    values = da.concatenate([unwritten_as_nan(piece) for piece in pieces], axis=1)
+    values = da.concatenate(pieces, axis=1)
     coords = {"feature": known[vectors + inner]}
     coords |= (
         {"obs": dataset.indexes[table.row].rename("obs")} if table.row in dataset.indexes else {}
@@ -61,7 +65,8 @@ def as_table(dataset: xr.Dataset, given: Description) -> tuple[xr.DataArray, Des
     return xr.DataArray(values, dims=("obs", "feature"), coords=coords), given
 
 
-def unwritten_as_nan(values: da.Array) -> da.Array:
-    """netCDF fills a cell that was never written with a marker, which is no measurement."""
-    marker = _UNWRITTEN.get(values.dtype.name)
-    return values if marker is None else da.where(values == marker, float("nan"), values)
+def _values(variable: xr.Variable) -> da.Array:
+    """A vector's values. A classic file holds text as bytes."""
+    if variable.dtype.kind == "S":
+        return variable.data.map_blocks(as_cells, meta=np.empty(0, object))
+    return masked(variable).data

@@ -24,6 +24,7 @@ from casewise._contract.row_labels import RowNames
 from casewise._inputs import frames, side_columns, targets
 from casewise._inputs.description import Description
 from casewise._inputs.features import describe
+from casewise._inputs.reading.netcdf_values import as_meant
 from casewise._inputs.side_columns import Side
 from casewise._inputs.table import (
     Table,
@@ -38,7 +39,8 @@ from casewise._inputs.table import (
 
 def prepare(model: FullModel, X: Any, given: Description) -> Table:
     """As for data in memory."""
-    array, rows, columns, labelled = _unpack(X)
+    array, rows, columns, labelled = _unpack(as_meant(X))
+    given = given.mapped(as_meant)
     read = functools.partial(sides.read, array, rows, columns, labelled)
     extras = {key: read(key, *more) for key, *more in side_columns.requested(model, given)}
     parts = [] if given.y is None else targets.split(given.y, len(rows), model)

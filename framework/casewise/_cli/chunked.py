@@ -11,8 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from casewise._base.errors import CasewiseError, require_dask
+from casewise._inputs.reading.cells import as_cells
 from casewise._inputs.reading.columns import match_column
 from casewise._inputs.reading.netcdf import table_variables
+from casewise._inputs.reading.netcdf_values import require_whole, with_dates
 
 _PATIENCE = "10s"
 
@@ -45,20 +47,23 @@ def opened(name: str, rows: int, id: str | None) -> Iterator[xr.Dataset]:
     if not file.is_file():
         raise CasewiseError(f"There is no file {name}. --chunks needs a netCDF file.")
     try:
-        stored = xr.open_dataset(file, engine="netcdf4", decode_timedelta=False)
+        stored = xr.open_dataset(file, engine="netcdf4", decode_times=False, decode_timedelta=False)
     except (OSError, ValueError) as error:
         raise CasewiseError(
             f"Cannot open {name} in chunks: it is damaged, or is not a netCDF file."
         ) from error
     with stored:
+        require_whole(file, name)
         table = table_variables(stored, name)
-        dataset = stored
+        dataset = with_dates(stored.chunk({table.row: rows}))
         if id is not None:
             column = match_column(id, [table.row, *table.vectors])
-            labels = stored[column].to_numpy()
-            dataset = stored.drop_vars([column], errors="ignore").assign_coords({table.row: labels})
-        elif table.row not in stored.indexes:
-            dataset = stored.assign_coords(
-                {table.row: pd.RangeIndex(1, stored.sizes[table.row] + 1)}
+            labels = dataset[column].to_numpy()
+            labels = as_cells(labels) if labels.dtype.kind == "S" else labels
+            dataset = dataset.drop_vars([column], errors="ignore").assign_coords(
+                {table.row: labels}
             )
-        yield dataset.chunk({table.row: rows})
+        elif table.row not in dataset.indexes:
+            labels = pd.RangeIndex(1, dataset.sizes[table.row] + 1)
+            dataset = dataset.assign_coords({table.row: labels})
+        yield dataset

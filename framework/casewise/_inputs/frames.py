@@ -13,6 +13,7 @@ import xarray as xr
 from casewise._base.errors import CasewiseError, listed
 from casewise._contract.data import Array
 from casewise._inputs.reading.columns import match_column
+from casewise._inputs.reading.netcdf import dataset_frame
 
 _SAMPLED_CELLS = 1000
 
@@ -28,9 +29,8 @@ def as_frame(X: Any) -> tuple[pd.DataFrame, bool]:
         rows, columns = (X.indexes.get(dim) for dim in X.dims)
         return pd.DataFrame(X.to_numpy(), rows, columns, copy=False), rows is not None
     if isinstance(X, xr.Dataset):
-        if len(X.sizes) != 1:
-            raise CasewiseError("X is a Dataset of several dimensions. Pass one of its variables.")
-        return X.to_dataframe(), bool(X.indexes)
+        frame = dataset_frame(X)
+        return frame, any(name in X.indexes for name in frame.index.names)
     if isinstance(X, str | os.PathLike):
         raise CasewiseError("X must be a table, not a file's name. Use casewise.read_table(path).")
     if hasattr(X, "toarray"):

@@ -21,6 +21,7 @@ from casewise._contract.row_labels import RowNames
 from casewise._inputs import frames, side_columns, suspects, targets, totals, units
 from casewise._inputs.description import Description, require_no_target
 from casewise._inputs.features import matrix
+from casewise._inputs.reading.netcdf_values import as_meant
 from casewise._inputs.side_columns import UNIT, Side
 
 _DIGEST_NUMBERS = 1 << 17
@@ -57,7 +58,8 @@ def is_lazy(X: Any) -> bool:
 
 def prepare(model: FullModel, X: Any, given: Description) -> Table:
     """Check and convert data in memory, which is never changed."""
-    frame, labelled = frames.as_frame(X)
+    frame, labelled = frames.as_frame(as_meant(X))
+    given = given.mapped(as_meant)
     if len(frame) == 0:
         raise CasewiseError("The data has no rows.")
     asked = side_columns.requested(model, given)

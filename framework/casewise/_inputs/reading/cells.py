@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -32,6 +34,29 @@ def narrowed(values: Column) -> Column:
         if not ((np.abs(part) < _EXACT) & (part == np.rint(part))).all():
             return values
     return values.astype(np.int64)
+
+
+def as_cells(values: Column) -> Column:
+    """A typed column's numbers as they are, and anything else as the text that CSV would hold."""
+    if values.dtype.kind in "fiu":
+        return values
+    if values.dtype.kind == "M":
+        return np.where(np.isnat(values), "", pd.DatetimeIndex(values).astype(str)).astype(object)
+    codes, distinct = pd.factorize(values.astype(object))
+    return np.array([*map(as_cell, distinct), ""], dtype=object)[codes]
+
+
+def as_cell(value: Any) -> str | int | float:
+    """A number, or the text that a CSV file would hold."""
+    if value is None or isinstance(value, bool | np.bool_):
+        return "" if value is None else str(value).upper()
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "backslashreplace")
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        return value.date().isoformat()
+    if isinstance(value, Decimal):
+        return float(value)
+    return value if isinstance(value, int | float) else str(value)
 
 
 class Cells:

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from casewise._base.errors import CasewiseError, warn
+from casewise._base.process import filters_kept
 from casewise._inputs.reading.cells import Column
 from casewise._inputs.reading.encoding import to_utf8
 from casewise._inputs.reading.footer import without_note_lines
@@ -120,7 +121,7 @@ class _Body:
         missing = sorted(MISSING - {""} if spaced else MISSING)
         stream = io.BytesIO(self.data)
         stream.seek(self._offset())
-        with warnings.catch_warnings():
+        with filters_kept():
             # Columns of mixed types are read again as text.
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             return pd.read_csv(

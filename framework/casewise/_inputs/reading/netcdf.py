@@ -8,29 +8,24 @@ from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
+import xarray as xr
 
 from casewise._base.errors import CasewiseError, listed, warn
-from casewise._inputs.reading.cells import Column
+from casewise._base.netcdf import netcdf_file, store
+from casewise._inputs.reading.cells import Column, as_cells
 from casewise._inputs.reading.frame import Grid, no_rows
+from casewise._inputs.reading.netcdf_values import (
+    masked,
+    require_whole,
+    require_whole_sources,
+    with_dates,
+)
 from casewise._inputs.reading.options import Options
 from casewise._inputs.reading.source import damaged
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 _FEATURE_DIMENSIONS = {"feature", "features", "variable", "variables", "column", "columns"}
-# What netCDF stores in a cell that was never written. Unsigned types use a plausible value.
-_UNWRITTEN = {
-    "float64": 9.969209968386869e36,
-    "float32": 9.969209968386869e36,
-    "int64": -9223372036854775806,
-    "int32": -2147483647,
-    "int16": -32767,
-}
 
 
 @dataclass(frozen=True)
@@ -52,7 +47,7 @@ class TableVariables:
 def table_variables(ds: xr.Dataset, name: str = "The dataset") -> TableVariables:
     """Find the table in `ds` from names, shapes and types alone, so that no data are loaded."""
     bounds = {variable.attrs.get("bounds") for variable in ds.variables.values()}
-    arrays = {k: v for k, v in ds.variables.items() if v.ndim and k not in {*ds.dims, *bounds}}
+    arrays = {k: v for k, v in ds.variables.items() if v.ndim and k not in {*ds.xindexes, *bounds}}
     matrices = [k for k in ds.data_vars if k in arrays and _is_matrix(arrays[k])]
     if len(matrices) > 1:
         raise CasewiseError(
@@ -99,54 +94,57 @@ def _orientation(ds: xr.Dataset, matrix: Hashable) -> tuple[Hashable, Hashable]:
 def feature_names(ds: xr.Dataset, table: TableVariables) -> list[str]:
     """The names of the matrix's columns: its coordinate, or its own name and a number."""
     if table.feature in ds.variables:
-        return [str(label) for label in _column(ds[table.feature].to_numpy())]
+        return [str(label) for label in as_cells(ds[table.feature].to_numpy())]
     return [f"{table.matrix}{k + 1}" for k in range(ds.sizes[table.feature])]
+
+
+def table_columns(ds: xr.Dataset, table: TableVariables) -> tuple[list[Hashable], list[Column]]:
+    """The names and the values of the table's columns, without its row labels."""
+    names = list(table.vectors)
+    columns = [masked(ds.variables[name]).to_numpy() for name in names]
+    if table.matrix is not None:
+        names += feature_names(ds, table)
+        columns += [*masked(ds.variables[table.matrix]).transpose(table.feature, ...).to_numpy()]
+    return names, columns
+
+
+def dataset_frame(ds: xr.Dataset) -> pd.DataFrame:
+    """The table in a Dataset that is not chunked."""
+    require_whole_sources(*ds.variables.values())
+    table = table_variables(ds)
+    warn_of_ignored(table, "the dataset")
+    names, columns = table_columns(ds, table)
+    texts = (as_cells(column) if column.dtype.kind == "S" else column for column in columns)
+    return pd.DataFrame(dict(enumerate(texts)), ds.get_index(table.row)).set_axis(names, axis=1)
+
+
+def warn_of_ignored(table: TableVariables, name: str) -> None:
+    """Name the variables that do not fit in the table."""
+    if table.ignored:
+        warn(
+            f"{listed(table.ignored)} in {name} cannot be columns along {table.row!r}, "
+            "and were left out."
+        )
 
 
 def read_netcdf(data: bytes, options: Options) -> Grid:
     """The columns of a netCDF file."""
-    import xarray as xr
-
     # The library cannot open every valid file from memory.
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "table.nc")
         path.write_bytes(data)
         with damaged("a netCDF file", options):
-            _require_sound(path, options)
-            with xr.open_dataset(path, engine="netcdf4", decode_timedelta=False) as ds:
-                return _grid(ds, options)
+            require_whole(path, options.name)
+            return _grid(with_dates(_loaded(path, options)), options)
 
 
-def _require_sound(path: Path, options: Options) -> None:
-    """Check sizes before xarray loads the coordinates."""
-    import netCDF4
-
-    with netCDF4.Dataset(path) as file:
-        variables = file.variables.values()
-        options.require_size(8 * sum(math.prod(v.shape) for v in variables), "expands to")
-        if not file.data_model.startswith("NETCDF3"):
-            return
-        stored = sum(math.prod(v.shape) * v.dtype.itemsize for v in variables)
-    if stored > path.stat().st_size or _reads_past_end(path):
-        raise EOFError("the data end early")
-
-
-def _reads_past_end(path: Path) -> bool:
-    """A classic file that is cut short gives zeros in silence: see if added bytes show up."""
-    before = _last_values(path)
-    with path.open("ab") as file:
-        file.write(b"\x55" * min(path.stat().st_size, 1 << 20))
-    return _last_values(path) != before
-
-
-def _last_values(path: Path) -> list[bytes]:
-    import netCDF4
-
-    with netCDF4.Dataset(path) as file:
-        file.set_auto_maskandscale(False)
-        file.set_auto_chartostring(False)
-        arrays = [v for v in file.variables.values() if v.ndim and v.size]
-        return [np.asarray(v[(-1,) * v.ndim]).tobytes() for v in arrays]
+def _loaded(path: Path, options: Options) -> xr.Dataset:
+    with netcdf_file(path) as file:
+        cells = sum(math.prod(variable.shape) for variable in file.variables.values())
+        options.require_size(8 * cells, "expands to")
+        engine = xr.backends.StoreBackendEntrypoint
+        ds = xr.open_dataset(store(file), engine=engine, decode_times=False, decode_timedelta=False)
+        return ds.load()
 
 
 def _grid(ds: xr.Dataset, options: Options) -> Grid:
@@ -158,33 +156,8 @@ def _grid(ds: xr.Dataset, options: Options) -> Grid:
     table = table_variables(ds, options.name)
     if not ds.sizes[table.row]:
         raise no_rows(options)
-    if table.ignored:
-        warn(
-            f"{listed(table.ignored)} in {options.name} cannot be columns along "
-            f"{table.row!r}, and were left out."
-        )
-    labelled = table.row in ds.variables
-    keys = [table.row, *table.vectors] if labelled else table.vectors
-    names, columns = [str(key) for key in keys], [_column(ds[key].to_numpy()) for key in keys]
-    if table.matrix is not None:
-        names += feature_names(ds, table)
-        columns += map(_column, ds[table.matrix].transpose(table.feature, table.row).to_numpy())
-    return Grid(names, columns, 0 if labelled else None)
-
-
-def _column(values: Column) -> Column:
-    """Numbers as they are, and anything else as the text that a CSV file would hold."""
-    if values.dtype.kind in "fiu":
-        unwritten = values == _UNWRITTEN.get(values.dtype.name, np.nan)
-        return np.where(unwritten, np.nan, values) if unwritten.any() else values
-    if values.dtype.kind == "b":
-        return np.where(values, "TRUE", "FALSE").astype(object)
-    if values.dtype.kind == "M":
-        return np.where(np.isnat(values), "", pd.DatetimeIndex(values).astype(str)).astype(object)
-    return np.array([_text(value) for value in values.tolist()], dtype=object)
-
-
-def _text(value: object) -> str:
-    if isinstance(value, bytes):
-        return value.decode("utf-8", "backslashreplace")
-    return "" if pd.isna(value) else str(value)
+    warn_of_ignored(table, options.name)
+    names, columns = table_columns(ds, table)
+    if labelled := table.row in ds.variables:
+        names, columns = [table.row, *names], [ds[table.row].to_numpy(), *columns]
+    return Grid([*map(str, names)], [*map(as_cells, columns)], 0 if labelled else None)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from casewise._base.errors import CasewiseError, listed, warn
+from casewise._base.process import filters_kept
 from casewise._inputs.reading.columns import match_column
 from casewise._inputs.reading.frame import Grid, no_rows
 from casewise._inputs.reading.head import Cell, Row, head_of, is_blank
@@ -49,7 +50,7 @@ def _padded(row: Row, width: int) -> list[Cell]:
 def _chosen_rows(data: bytes, options: Options) -> list[Row]:
     import openpyxl
 
-    with damaged("a workbook", options), warnings.catch_warnings():
+    with damaged("a workbook", options), filters_kept():
         # openpyxl warns of styles and extensions that it would lose in writing.
         warnings.filterwarnings("ignore", module="openpyxl")
         book = openpyxl.load_workbook(
