@@ -133,19 +133,20 @@ def _fitted_steps(
     system: System, parameters: Array, steps: Array
 ) -> tuple[Array, Differences, Array]:
     """The steps at good lengths, the differences along them, and for which that succeeded."""
-    steps = steps.copy()
+    steps, shortened = steps.copy(), np.zeros(len(steps), dtype=bool)
     found = np.array(system.differences(parameters, steps))
     for _ in range(_TRIALS):
-        factors = _corrections(Differences(*found))
+        factors = _corrections(Differences(*found), shortened)
         if not (poor := factors != 1).any():
             break
+        shortened |= (factors < 1) & np.isfinite(found).all(axis=(0, 1))
         steps[:, poor] *= factors[poor]
         found[..., poor] = system.differences(parameters, steps[:, poor])
-    return steps, Differences(*found), _corrections(Differences(*found)) == 1
+    return steps, Differences(*found), _corrections(Differences(*found), shortened) == 1
 
 
-def _corrections(found: Differences) -> Array:
-    """The factor by which each step should change."""
+def _corrections(found: Differences, shortened: Array) -> Array:
+    """The factor by which each step should change. One that has just cleared a corner stays."""
     with np.errstate(all="ignore"):
         size = found.level + found.first
         size = np.where(size == 0, np.inf, size)
@@ -155,7 +156,7 @@ def _corrections(found: Differences) -> Array:
         shorter = np.maximum(_BENT / 8 / bend, 1e-3)
     factors = np.where(bend > _BENT, shorter, 1.0)
     # A far row bends the equations long before the others move them much: faintness then yields.
-    faint = (signal < _FAINT**2) | ((signal < _FAINT) & (bend < _BENT / 64))
+    faint = (signal < _FAINT**2) | ((signal < _FAINT) & (bend < _BENT / 64) & ~shortened)
     room = np.where(signal < _FAINT**2, np.inf, _BENT / 8 / np.maximum(bend, 1e-300))
     factors = np.where(faint, np.minimum(longer, room), factors)
     return np.where(np.isfinite(np.array(found)).all(axis=(0, 1)), factors, 1e-3)

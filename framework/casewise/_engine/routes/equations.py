@@ -126,7 +126,8 @@ class EquationRoute(Route):
         def both(steps: Array) -> Array:
             return np.hstack([self._all_equations(steps), self._all_sums(steps)])
 
-        return Series.of(both, self.state, self._slope, np.sqrt(self._k / self.data.n))
+        typical = np.sqrt(self._k / self.data.n)
+        return Series.of(both, self.state, self._slope, typical, self._enough / 2)
 
     def fit_at(self, state: Array) -> Any:
         parameters, sums = self._parameters(state[: self._k]), self._unpack(state[self._k :].copy())
@@ -206,7 +207,9 @@ class EquationRoute(Route):
 
         start[~(leverage < _MOST_LEVERAGE)] = np.nan
         found = np.full((len(sets), len(self.state)), np.nan)
-        found[:, : self._k] = steps = solve_each(others, start, leverage, self._enough)
+        # Another case may pass a corner on the way, which changes the Jacobian by its leverage.
+        doubt = leverage + 4 * self._k / self.data.n
+        found[:, : self._k] = steps = solve_each(others, start, doubt, self._enough)
         known = np.flatnonzero(np.isfinite(steps[:, 0]))
         if len(self.state) > self._k and len(known):
             own = self._own_sums(steps[known], [sets[at] for at in known])

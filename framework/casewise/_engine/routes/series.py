@@ -48,13 +48,17 @@ class Series:
     roughness: float = 0.0
 
     @classmethod
-    def of(cls, sums: Sums, level: Array, slope: Array, typical: float) -> Series:
-        """By differences. `typical` is the length of most steps."""
+    def of(cls, sums: Sums, level: Array, slope: Array, typical: float, noise: float) -> Series:
+        """By differences, or all NaN if the equations have a corner nearby.
+
+        `typical` is the length of most steps, and a miss below `noise` is of no account.
+        """
         k, unit = len(slope), np.eye(len(slope))
         left, right = np.triu_indices(k)
         lines = STEP * np.maximum(unit[left], unit[right])
         probes = np.linalg.qr(np.random.default_rng(0).standard_normal((k, k)))[0]
-        probes = np.vstack([min(typical, _FAR) * probes, -_FAR * probes])
+        reach = np.array([min(typical, _FAR / 8), _FAR])
+        probes = np.vstack([sign * length * probes for length in reach for sign in (1, -1)])
         values = sums(np.vstack([np.zeros(k), lines, -lines, probes]))
         here, up, down, seen = np.split(values, [1, 1 + len(lines), 1 + 2 * len(lines)])
         second = np.empty((k, k, len(level)))
@@ -62,7 +66,11 @@ class Series:
         own = second[np.arange(k), np.arange(k)]
         second = np.where(unit[..., None], second, (second - own - own[:, None]) / 2)
         missed = _lengths((seen - cls(level, slope, second)(probes))[:, :k])
-        return cls(level, slope, second, float(np.max(missed / _lengths(probes) ** 3)))
+        near, far = missed.reshape(2, -1).max(axis=1) / reach**3
+        # Smooth equations are missed by the cube of a step's length, and a corner by the length.
+        if near > 4 * far + noise / reach[0] ** 3:
+            second[:] = np.nan
+        return cls(level, slope, second, float(np.maximum(near, far)))
 
     def __call__(self, steps: Array, part: slice = slice(None)) -> Array:
         return self.level[part] + steps @ self.slope[:, part] + self.bend(steps, part)
@@ -75,10 +83,11 @@ class Series:
         """How far the next order may move each root.
 
         Along skewed directions it follows from the size of the second. Where that vanishes by
-        symmetry, the roughness remains.
+        symmetry, the roughness remains. Nothing is known beyond the probes.
         """
         length, bend = _lengths(steps), _lengths(self.bend(steps, slice(len(self.slope))))
-        return 12 * bend**2 / np.maximum(length, 1e-300) + 2 * self.roughness * length**3
+        error = 12 * bend**2 / np.maximum(length, 1e-300) + 2 * self.roughness * length**3
+        return np.where(length > _FAR, np.inf, error)
 
 
 def solve_each(
