@@ -25,6 +25,7 @@ from casewise._intake import prepare, require_streamable
 from casewise._results import assembly
 from casewise._results.provenance import stamp
 from casewise._verdict.judging import judge
+from casewise._verdict.sweep import Sweep
 
 
 @filters_kept()
@@ -91,7 +92,7 @@ def diagnose(
     -------
     xarray.Dataset
         Each measure and its responses, ``status``, and with the default measures also
-        ``influence`` and ``flagged``.
+        ``influence``, ``flagged`` and the reasons. ``ds.casewise.summary()`` puts it in words.
 
     Examples
     --------
@@ -121,16 +122,18 @@ def diagnose(
         asked = perturbations is not None
         pairs = [(p, request.accepted(p, choice.meant_for(p, wanted), asked=asked)) for p in chosen]
         variables = plan(study, wanted, pairs)
-        values = _values(study, table, variables)
+        values, sweep = _values(study, table, variables)
         if len(notes) == notes_on_input:
             gaps.report_gaps(variables, values, values["status"] == OK)
         result = assembly.assemble(table, variables, values)
-        result = judge(study, table, result, wanted, pairs, defaults=choice.has_defaults(study.fit))
+        result = judge(study, sweep, result, wanted, pairs, defaults=choice.has_defaults(study.fit))
         result.attrs |= stamp(study, table, wanted, [p for p, used in pairs if used], notes)
     return result
 
 
-def _values(study: Study, table: Table, variables: Sequence[Variable]) -> dict[str, Any]:
+def _values(
+    study: Study, table: Table, variables: Sequence[Variable]
+) -> tuple[dict[str, Any], Sweep]:
     if study.data.lazy:
         from casewise._chunked import engine
 
@@ -138,7 +141,7 @@ def _values(study: Study, table: Table, variables: Sequence[Variable]) -> dict[s
     values, essential = evaluate(study, variables)
     if study.data is not study.data._of_rows:
         gaps.report_lost(study.data, variables, values, essential)
-    return assembly.among_all_rows(table, variables, values, essential)
+    return assembly.among_all_rows(table, variables, values, essential), Sweep(table)
 
 
 @filters_kept()

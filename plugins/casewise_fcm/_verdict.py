@@ -1,17 +1,17 @@
 """How the rows are ranked and flagged.
 
-The paper's effect ranks them. It is large wherever two clusters meet and small for an outlier,
-so on its own it would flag clean rows and miss gross ones. Hence a floor, and two more screens.
+The paper's effect ranks them. It is large wherever two clusters meet, hence a floor.
 """
 
 from __future__ import annotations
 
+import functools
 import itertools
 
 import numpy as np
 import xarray as xr
 
-from casewise.protocol import Headline
+from casewise.protocol import Array, Block, Evidence, Headline, Screen
 from casewise_fcm._fit import FCMFit
 from casewise_fcm._prototypes import Rows
 
@@ -35,9 +35,8 @@ def headline(fit: FCMFit, result: xr.Dataset) -> Headline | None:
         return None
     name = f"partition_{suffix}"
     floor = _ordinary_effect(fit, result["partition"].attrs) if suffix == "effect" else 0.0
-    also = (*_pull(fit, result), _share(fit, result))
     return Headline(
-        result[name], name, _MEANINGS[suffix], squared=True, floor=floor, quantile=_TAIL, also=also
+        result[name], name, _MEANINGS[suffix], squared=True, floor=floor, quantile=_TAIL
     )
 
 
@@ -55,24 +54,14 @@ def _ordinary_effect(fit: FCMFit, weights: dict[str, float]) -> float:
     )
 
 
-def _pull(fit: FCMFit, result: xr.Dataset) -> list[Headline]:
-    """The pull on the prototypes, by which a small cluster's rows are like any others."""
-    name = next((name for name in ("prototype_eif", "prototype_sif") if name in result), None)
-    if name is None:
-        return []
-    shares = xr.DataArray(fit._masses / fit._masses.sum(), dims="cluster")
-    # A dot product makes no copy of what is the result's largest variable.
-    squares = xr.dot(result[name], result[name], dim="feature")
-    values = (squares * shares**2).sum("cluster", skipna=False)
-    source = f"the squared length of {name} times each cluster's share"
-    return [Headline(values, source, "how hard the row pulls the prototypes", squared=True)]
+def _assign(fit: FCMFit, block: Block) -> Array:
+    return Rows(fit._prototypes, block.X).memberships.argmax(axis=0)
 
 
-def _share(fit: FCMFit, result: xr.Dataset) -> Headline:
+def _share(fit: FCMFit, block: Block) -> Array:
     """An outlier that has captured a prototype sits on it, and so does not pull."""
-    shares = result["membership"] ** fit.m / xr.DataArray(fit._masses, dims="cluster")
-    source = "the row's share of a cluster"
-    return Headline(shares.max("cluster", skipna=False), source, source, floor=_ALONE)
+    masses = Rows(fit._prototypes, block.X).memberships ** fit.m * block.weights
+    return (masses / fit._masses[:, None]).max(axis=0)
 
 
 class Judged:
@@ -80,3 +69,8 @@ class Judged:
 
     def headline(self, fit: FCMFit, result: xr.Dataset) -> Headline | None:
         return headline(fit, result)
+
+    def case_evidence(self, fit: FCMFit, result: xr.Dataset) -> Evidence:
+        share = functools.partial(_share, fit)
+        alone = Screen("influential", share, _ALONE, "has a cluster nearly to itself")
+        return Evidence(assign=_assign, screens=[alone])

@@ -163,12 +163,15 @@ class LDAFit(Discriminants):
     def predict(self, X: Any) -> Array:
         """The likeliest group of each new row."""
         assert self.layout.groups is not None
+        return self.layout.groups[self._likeliest(self.layout.read(X))]
+
+    def _likeliest(self, X: Array) -> Array:
         present = self.counts > 0
-        scores = self._scores(self.layout.read(X))[:, : self.components]
+        scores = self._scores(X)[:, : self.components]
         centroids = self.centroids[present, : self.components]
         closeness = scores @ centroids.T - (centroids**2).sum(axis=1) / 2
         log = closeness * (self._freedom(self.n) / self.n) + np.log(self.priors[present])
-        return self.layout.groups[present][log.argmax(axis=1)]
+        return np.flatnonzero(present)[log.argmax(axis=1)]
 
 
 @dataclass(frozen=True, eq=False)

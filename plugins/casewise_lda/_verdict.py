@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import xarray as xr
 
-from casewise.protocol import Headline
-from casewise_lda._fit import Discriminants
+from casewise.protocol import Array, Block, Evidence, Headline
+from casewise_lda._fit import Discriminants, LDAFit
 
 
 class Judged:
@@ -15,9 +15,6 @@ class Judged:
         suffix = next((end for end in ("sif", "eif") if f"span_{end}" in result), None)
         if suffix is None:
             return None
-        # A wild row can happen to leave the span where it was, and still deserves a look.
-        remoteness = "how far the row lies from the mean"
-        outlying = Headline(result["mahalanobis_sq"], "mahalanobis_sq", remoteness)
         if fit.components < fit.whitener.shape[1] and not fit._ties[fit.components - 1]:
             source, values = f"span_{suffix}", result[f"span_{suffix}"]
             meaning = "how far the row turns the span of the discriminants"
@@ -27,4 +24,16 @@ class Judged:
             scale = xr.DataArray((1 + ratios) * fit._secant(ratios, 0.0), dims="component")
             values = ((result[source] / scale) ** 2).sum("component", min_count=1) ** 0.5
             meaning = "the row's relative effect on the eigenvalues"
-        return Headline(values, source, meaning, squared=True, also=(outlying,))
+        return Headline(values, source, meaning, squared=True)
+
+    def case_evidence(self, fit: Discriminants, result: xr.Dataset) -> Evidence | None:
+        if not isinstance(fit, LDAFit):
+            return None
+        if "loo_posterior" not in result:
+            return Evidence(assign=_assign)
+        priors = xr.DataArray(fit.priors, dims="group")
+        return Evidence(posterior=result["loo_posterior"] / priors, assign=_assign)
+
+
+def _assign(fit: LDAFit, block: Block) -> Array:
+    return fit._likeliest(block.X)

@@ -85,6 +85,8 @@ class RegressionFit:
     _blind: tuple[Array, Array] | None = None
     # The two values of a binomial response that is not 0 and 1.
     _outcomes: tuple[float, float] | None = None
+    # A GLM's mean response.
+    _mean: float = np.nan
     # The most that a unit step along the axes changes any row's terms, relative to their size.
     _reach: float = 0.0
     # For a link that is not canonical: the observed information along the axes.

@@ -130,6 +130,7 @@ def _first_guess(
         _parameters=solution.parameters,
         _axes=solution.axes,
         _outcomes=outcomes,
+        _mean=mean,
     )
     sums = _measured(fit, data, weights)
     if family.link == "logit" and sums.sound:

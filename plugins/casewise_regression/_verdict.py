@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import functools
+from dataclasses import replace
+
+import numpy as np
 import xarray as xr
 
-from casewise.protocol import Headline
-from casewise_regression._fit import RegressionFit
+from casewise.protocol import Array, Block, Evidence, Headline
+from casewise_regression._fit import RegressionFit, Rows
+from casewise_regression._glm_deletion import OneStep
 
 
 class Judged:
@@ -14,3 +19,37 @@ class Judged:
     def headline(self, fit: RegressionFit, result: xr.Dataset) -> Headline | None:
         meaning = "how far the row moves the coefficients (Cook's distance)"
         return Headline(result["cooks_distance"], "cooks_distance", meaning, squared=True)
+
+    def case_evidence(self, fit: RegressionFit, result: xr.Dataset) -> Evidence:
+        evidence = Evidence(std_errors={"coefficient": fit.std_errors})
+        if fit._family.linear and not {"weights", "role_weights", "role_offset"} & {*result.coords}:
+            # The core's robust line sees outliers that hide each other from least squares.
+            return evidence
+        residual, fitted = functools.partial(_residual, fit), functools.partial(_fitted, fit)
+        evidence = replace(
+            evidence, residual=result.get("studentized_residual", residual), fitted=fitted
+        )
+        if fit._family.name != "binomial":
+            return evidence
+        return replace(evidence, posterior=functools.partial(_posterior, fit), assign=_assign)
+
+
+def _residual(fit: RegressionFit, block: Block) -> Array:
+    rows = block.shared(Rows, fit)
+    return np.sqrt(rows.own * rows.terms.deviance / fit.dispersion)
+
+
+def _fitted(fit: RegressionFit, block: Block) -> Array:
+    return block.shared(Rows, fit).terms.mean + fit._level
+
+
+def _posterior(fit: RegressionFit, block: Block) -> Array:
+    """Under equal priors, from the first Newton step without the row."""
+    rows = block.shared(Rows, fit)
+    step = OneStep(rows)
+    success = rows.terms.link.mean(rows.eta + step.amount * step.spread).clip(0, 1)
+    return np.column_stack([(1 - success) / (1 - fit._mean), success / fit._mean])
+
+
+def _assign(fit: RegressionFit, block: Block) -> Array:
+    return (Rows(fit, block).terms.mean > 0.5).astype(np.intp)

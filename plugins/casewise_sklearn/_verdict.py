@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import numpy as np
 import xarray as xr
 
-from casewise.protocol import Headline
+from casewise.protocol import Array, Block, Evidence, Headline
 from casewise_sklearn._fit import EstimatorFit
+from casewise_sklearn._guard import guarded
+from casewise_sklearn._outputs import kind
+from casewise_sklearn._parts import name
+from casewise_sklearn._tables import table
 
 
 class Judged:
@@ -22,3 +27,12 @@ class Judged:
         idle = (values <= floor).sum() >= 0.9 * values.size
         top = 0.98 if idle else 0.0
         return Headline(result[source], source, meaning, squared=True, floor=floor, quantile=top)
+
+    def case_evidence(self, fit: EstimatorFit, result: xr.Dataset) -> Evidence | None:
+        return Evidence(assign=_assign) if kind(fit.estimator) == "classifier" else None
+
+
+def _assign(fit: EstimatorFit, block: Block) -> Array:
+    with guarded(f"Predicting with {name(fit.estimator)}", fit._config):
+        labels = fit.estimator.predict(table(fit.layout, block.X, fit._typed))
+    return np.searchsorted((fit._first or fit).estimator.classes_, labels)

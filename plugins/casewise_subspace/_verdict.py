@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from casewise.protocol import Headline
+from casewise.protocol import Array, Block, Evidence, Headline
 from casewise_subspace._fit import SubspaceFit
 
 _ROUNDING = 1e-11
@@ -50,3 +50,10 @@ class Judged:
 
     def headline(self, fit: SubspaceFit, result: xr.Dataset) -> Headline | None:
         return greatest_harm(fit, result)
+
+    def case_evidence(self, fit: SubspaceFit, result: xr.Dataset) -> Evidence:
+        return Evidence(assign=_assign)
+
+
+def _assign(fit: SubspaceFit, block: Block) -> Array:
+    return np.nan_to_num(fit._similarity(fit._scaled(block.X))).argmax(axis=1)

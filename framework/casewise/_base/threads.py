@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -49,6 +51,12 @@ def spans(n: int, width: int, least: int = 1) -> list[slice]:
     """Cut `n` rows, each of `width` numbers, into blocks."""
     rows = _forced_rows.get() or min(max(_BLOCK_NUMBERS // max(width, 1), least), _MOST_ROWS)
     return [slice(start, min(start + rows, n)) for start in range(0, n, rows)]
+
+
+def prime_step(n: int, most: int) -> int:
+    """A step that takes at most so many of n rows. A prime keeps out of phase with their order."""
+    steps = itertools.count(math.ceil(n / most))
+    return next(step for step in steps if all(step % d for d in range(2, math.isqrt(step) + 1)))
 
 
 def in_order(function: Callable[[slice], T], parts: Sequence[slice]) -> Iterator[T]:

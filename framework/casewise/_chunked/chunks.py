@@ -16,10 +16,12 @@ from casewise._contract.data import Array, Block, Data, Layout
 from casewise._engine.evaluation import Formulas, over_rows
 from casewise._inputs import side_columns, targets
 from casewise._inputs.table import incomplete
-from casewise._results.assembly import spread, status_of
+from casewise._results.assembly import status_of
+from casewise._verdict.sweep import Look, over_cases, spread
 
 HEAD_ROWS = 16
 OUTCOME = "y"
+NOTES = "the notes"
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,6 +203,24 @@ def answer(
     mask = None if present.all() else present
     values = {name: spread(array, mask) for name, array in values.items()}
     return values | {"status": status_of(len(present), mask, essential)}
+
+
+def look(
+    job: tuple[Reader, Look, Mapping[str, Array], tuple[str, ...]],
+    X: Array,
+    y: Array | None,
+    place: Place,
+    *columns: Array,
+) -> dict[str, Any]:
+    """The verdict's values for one chunk, and under `NOTES` its notes."""
+    reader, function, first, names = job
+    data, present = reader.data(X, y, place)
+    if not data.n:
+        return {name: spread(values[:0], present) for name, values in first.items()}
+    arrays = dict(zip(names, columns, strict=True))
+    with serial():
+        marks, notes = over_cases(function, data, None if present.all() else present, arrays)
+    return marks | {NOTES: notes}
 
 
 def shown(job: tuple[Reader, Array | None, Array], y: Array) -> Array:

@@ -97,12 +97,15 @@ class ChunkedData(Data):
         weights = None if self._are_own(weights) else weights
         if at.max(initial=0) < self._head.n:
             return self._head.block(at, weights)
+        return self._gathered(at, tasks.run(self._taking(at)), weights)
+
+    def _taking(self, at: Array) -> list[Delayed]:
         holders = [part for part in self.parts if part.holds(at).any()]
-        wanted = [
-            tasks.task(chunks.take, self.reader, p.X, p.y, p.place, p.own(at)) for p in holders
-        ]
-        Xs, ys = zip(*tasks.run(wanted), strict=True)
-        order = np.argsort(np.concatenate([np.flatnonzero(part.holds(at)) for part in holders]))
+        return [tasks.task(chunks.take, self.reader, p.X, p.y, p.place, p.own(at)) for p in holders]
+
+    def _gathered(self, at: Array, pieces: Sequence[Any], weights: Array | None = None) -> Block:
+        Xs, ys = zip(*pieces, strict=True)
+        order = np.argsort(np.concatenate([np.flatnonzero(part.holds(at)) for part in self.parts]))
         y = None if ys[0] is None else np.concatenate(ys)[order]
         found = self.reader.assemble(np.concatenate(Xs)[order], y).block(slice(None))
         chosen = found.weights if weights is None else np.asarray(weights[at])
@@ -122,12 +125,18 @@ class ChunkedData(Data):
             own = own.rechunk(-1).to_delayed()[0] if isinstance(own, da.Array) else own
             deleted = part.own(self._deleted)
             results.append(tasks.task(chunks.reduce, job, part.X, part.y, part.place, own, deleted))
-        return tasks.run([tasks.merged(results, merge)], results)[0]
+        # The sample rides along with the first pass.
+        riding = [] if "_sample" in vars(self) else self._taking(self._sampled())
+        total, *pieces = tasks.run([tasks.merged(results, merge), *riding], results)
+        if riding:
+            self._sample = self._gathered(self._sampled(), pieces)
+        return total
 
     def _portable(self) -> Data:
         outline = copy.copy(self)
         outline.__class__, outline.parts = _Outline, ()
-        vars(outline).pop("weights", None)
+        for heavy in ("weights", "_sample"):
+            vars(outline).pop(heavy, None)
         return outline
 
     def _are_own(self, weights: Array | None) -> bool:
@@ -141,11 +150,14 @@ class ChunkedData(Data):
         return self, self.weights * weights if self.weighted else read_only(weights)
 
     def name(self, rows: ArrayLike) -> str:
-        at = np.atleast_1d(rows)
+        return self._names.name_among_all(self.among_all(np.atleast_1d(rows)))
+
+    def among_all(self, at: Array) -> Array:
+        """The places among all rows of complete rows at these positions."""
         among_all = np.empty(len(at), dtype=np.intp)
         for part in (part for part in self.parts if part.holds(at).any()):
             among_all[part.holds(at)] = part.present()[part.own(at)]
-        return self._names.name_among_all(among_all)
+        return among_all
 
     def _in_use(self, among_all: Array) -> Array:
         found = np.full(len(among_all), -1)

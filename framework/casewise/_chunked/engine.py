@@ -9,6 +9,7 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+import xarray as xr
 from dask.delayed import Delayed
 
 from casewise._base.errors import CasewiseError
@@ -18,10 +19,15 @@ from casewise._contract.data import Array, Block
 from casewise._contract.protocols import Model, Variable
 from casewise._engine.evaluation import FRAGILE, apply, by_structure, formulas_of, probe, settle
 from casewise._engine.study import Study
+from casewise._results.assembly import status_of
+from casewise._verdict.sweep import Columns, Look, Sweep
 
 
-def evaluate(study: Study, variables: Sequence[Variable]) -> dict[str, Any]:
-    """Each variable's values over all rows, and the status. Per-row ones are Dask arrays."""
+def evaluate(study: Study, variables: Sequence[Variable]) -> tuple[dict[str, Any], Sweep]:
+    """Each variable's values over all rows, with the status, and the means to judge them.
+
+    Per-row values are Dask arrays.
+    """
     data = study.data
     assert isinstance(data, ChunkedData)
     for variable in variables:
@@ -42,7 +48,58 @@ def evaluate(study: Study, variables: Sequence[Variable]) -> dict[str, Any]:
     samples = {k: v.astype(float) if holed and v.dtype != bool else v for k, v in first.items()}
     samples["status"] = np.zeros(1, np.int8)
     lazy = {name: _column(data, answers, name, sample) for name, sample in samples.items()}
-    return {v.name: np.asarray(v.values) for v in variables if v.name not in lazy} | lazy
+    whole = {v.name: np.asarray(v.values) for v in variables if v.name not in lazy}
+
+    def at_sample() -> dict[str, Array]:
+        rows = data._sample.rows
+        values = {name: np.array(v) for name, v in apply(formulas, data._sample).items()}
+        for name, settled in exact.items():
+            values[name][np.isin(rows, fragile)] = settled[np.isin(fragile, rows)]
+        return values | {
+            "status": status_of(len(rows), None, np.flatnonzero(np.isin(rows, essential)))
+        }
+
+    return whole | lazy, ChunkedSweep(data, at_sample)
+
+
+class ChunkedSweep(Sweep):
+    """The sample's values come from the formulas, so that judging takes one pass in all."""
+
+    data: ChunkedData
+
+    def __init__(self, data: ChunkedData, at_sample: Callable[[], dict[str, Array]]) -> None:
+        self.data, self._at_sample = data, at_sample
+
+    def among_all(self, cases: Array) -> Array:
+        return self.data.among_all(cases)
+
+    def sample(
+        self, result: xr.Dataset, columns: Columns, again: Callable[[xr.Dataset], Columns]
+    ) -> dict[str, Array]:
+        rows, groups = self.data._sample, self.data.layout.groups
+        part = result.isel(obs=self.among_all(rows.rows))
+        part = part.assign({k: part[k].variable.copy(data=v) for k, v in self._at_sample().items()})
+        if "target" in part.coords and self.data.supervised:
+            part = part.assign_coords(target=("obs", rows.y if groups is None else groups[rows.y]))
+        self._sampled = {name: column.to_numpy() for name, column in again(part).items()}
+        return dict(self._sampled)
+
+    def over_cases(self, look: Look, columns: Columns) -> tuple[dict[str, Any], Any]:
+        data, head = self.data, slice(0, 1)
+        first, _ = look(data._sample.take(head), {k: v[head] for k, v in self._sampled.items()})
+        job = tasks.constant((data.reader, look, first, tuple(columns)))
+        sizes = tuple(len(part.place.rows) for part in data.parts)
+        whole = (c.chunk(dict.fromkeys(c.dims, -1) | {"obs": sizes}).data for c in columns.values())
+        # Optimising each column apart would fuse, and so repeat, the work that they share.
+        pieces = zip(*(array.to_delayed(False).ravel() for array in whole), strict=True)
+        answers = [
+            tasks.task(chunks.look, job, part.X, part.y, part.place, *own)
+            for part, own in zip(data.parts, pieces, strict=True)
+        ]
+        pairs = zip(data.parts, answers, strict=True)
+        notes = [tasks.task(operator.getitem, a, chunks.NOTES) for p, a in pairs if p.complete]
+        (total,) = tasks.run([tasks.merged(notes, operator.add)], notes)
+        return {name: _column(data, answers, name, one) for name, one in first.items()}, total
 
 
 def _fragile(study: Study, screen: Callable[[Block], Any], routed: bool) -> Array:

@@ -12,11 +12,13 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from casewise._base.errors import CasewiseError
-from casewise._base.threads import in_order, spans
+from casewise._base.threads import in_order, prime_step, spans
 from casewise._contract.row_labels import RowNames
 
 Array: TypeAlias = NDArray[Any]
 T = TypeVar("T")
+
+_SAMPLE, _SAMPLE_NUMBERS = 10_000, 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -305,6 +307,16 @@ class Data:
         weights = np.append(self.weights, more.weights) if self.weighted else None
         roles = {name: np.append(own, more.roles[name]) for name, own in self._roles.items()}
         return Data(np.vstack([self.X, more.X]), y, self.layout, weights=weights, roles=roles)
+
+    @functools.cached_property
+    def _sample(self) -> Block:
+        """All the cases, or an even sample of many."""
+        return self.block(self._sampled())
+
+    def _sampled(self) -> Array:
+        return np.arange(
+            0, self.n, prime_step(self.n, min(_SAMPLE, _SAMPLE_NUMBERS // self.p + 500))
+        )
 
     def _portable(self) -> Data:
         """What a formula may take to a worker."""

@@ -63,9 +63,9 @@ class Evidence:
     residual, fitted
         A residual that is about standard normal, and the response that the fit expects. They
         take the place of the robust linear fit that finds outlying responses by default.
-    shifts
-        By a measure's name, (obs, …): the change that each case makes, in the model's own
-        standard errors. If any are given, only these are judged, and none by the jackknife.
+    std_errors
+        By a statistic's name, the model's own standard errors of its entries. If any are given,
+        only changes in these statistics are judged, and none by the jackknife.
     assign
         ``assign(fit, block)`` numbers each row's class or cluster from 0, by the fit or by a
         refit. The verdict counts the rows that a deletion assigns differently. Where the data
@@ -79,7 +79,7 @@ class Evidence:
     posterior: PerCase | None = None
     residual: PerCase | None = None
     fitted: PerCase | None = None
-    shifts: Mapping[str, PerCase] = field(default_factory=dict)
+    std_errors: Mapping[str, ArrayLike] = field(default_factory=dict)
     assign: Callable[[Any, Block], ArrayLike] | None = None
     screens: Sequence[Screen] = ()
     remarks: Sequence[str] = ()

@@ -15,6 +15,7 @@ from casewise._contract.data import Array
 from casewise._contract.protocols import Variable
 from casewise._contract.status import ESSENTIAL, MISSING, OK, STATUS_WORDS
 from casewise._inputs.table import Table
+from casewise._verdict.sweep import spread
 
 _LONG_NAMES = {
     "label": "row's own label",
@@ -22,16 +23,6 @@ _LONG_NAMES = {
     "unit_rows": "unit's rows in the fit",
     "weights": "row's own weight",
 }
-
-
-def spread(values: Array, present: Array | None) -> Array:
-    """Values of the complete rows, placed among all rows: NaN or False for the others."""
-    if present is None:
-        return values
-    blank = False if values.dtype == bool else np.nan
-    whole = np.full((len(present), *values.shape[1:]), blank, bool if blank is False else float)
-    whole[present] = values
-    return whole
 
 
 def status_of(rows: int, present: Array | None, essential: Array) -> Array:

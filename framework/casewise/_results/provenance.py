@@ -57,6 +57,7 @@ def stamp(
         "measures": _json(asked),
         "perturbations": _json(applied),
         "rows_used": table.data._of_rows.n,
+        **({} if table.data is table.data._of_rows else {"units_used": table.data.n}),
         "data_digest": table.digest,
         "warnings": json.dumps(list(notes)),
         **_notices(notes),

@@ -32,6 +32,7 @@ def ranked_by(result: xr.Dataset) -> str | None:
 def _per_row(result: xr.Dataset) -> list[str]:
     """The variables along the rows, those of the fewest dimensions first."""
     names = [str(n) for n, variable in result.items() if "obs" in variable.dims and n != "status"]
+    names = [name for name in names if "verdict" not in result[name].attrs]
     return sorted(names, key=lambda name: result[name].ndim)
 
 
@@ -86,7 +87,9 @@ def top(result: xr.Dataset, n: int = 10, by: str | None = None) -> pd.DataFrame:
     if result[name].ndim > 1:
         result, name = result.assign({f"{name}_size": size}), f"{name}_size"
     first = ["label", "target", *side_columns(result), name, "influence", "flagged", "status"]
-    names = dict.fromkeys([*first, *map(str, result.data_vars)])
+    names = dict.fromkeys(
+        [*first, *(str(n) for n, v in result.items() if "verdict" not in v.attrs)]
+    )
     flat = [key for key in names if key in result.variables and result[key].dims == ("obs",)]
     chosen = result[flat].isel(obs=_positions(result, n, size.variable)).compute()
     index = pd.Index(chosen["obs"].to_numpy(), name=case_heading(result))

@@ -1,44 +1,31 @@
-"""The verdict as plain objects, for whatever puts it into words."""
+"""The verdict as plain objects, and its record in a result."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-import xarray as xr
+import numpy as np
+import pandas as pd
 
-from casewise._contract.data import Array
+from casewise._base.labels import storable
 
-REASONS = ("influential", "outlying", "mislabelled", "essential")
+# The attribute of ``flagged`` that holds the record.
+RECORD = "findings"
+_WITH_VALUES, _MOST_VALUES = 100, 20_000
 
 
-@dataclass(frozen=True)
-class Shift:
-    """The reported number that one case moves by the most standard errors.
-
-    Attributes
-    ----------
-    se
-        The size of the change, in standard errors.
-    measure, entry
-        The measure's name, and the label on each of its axes.
-    before, after
-        The number with the case and without it. For a distance, 0 and the distance.
-    exact
-        False if `after` is a first-order estimate, since the result has no deletion.
-    """
+class Shift(NamedTuple):
+    """The reported number that one case moves by the most standard errors, by its flat position."""
 
     se: float
     measure: str
-    entry: Mapping[str, Any]
-    before: float
-    after: float
-    exact: bool
+    entry: int
 
 
-@dataclass(frozen=True)
-class Cell:
+class Cell(NamedTuple):
     """An odd value in a feature or in the target, and what the row's other cells suggest."""
 
     column: Any
@@ -52,30 +39,27 @@ class Finding:
 
     Attributes
     ----------
-    case, position
-        Its value of ``obs``, and its place along ``obs`` in the result that was read.
+    position
+        Its place among the cases.
     reasons
-        In the order of `REASONS`, then those of screens. Empty if it is not flagged.
+        Empty if it is not flagged.
     cells
-        Up to three, the most to blame first. Empty if no few cells explain an outlying row.
-        For a unit, they are those of its most outlying row.
+        Up to three, the most to blame first. For a unit, those of one of its outlying rows.
     values
-        The row's own values, along ``feature``. None for a unit.
+        The row's own values, along ``feature``.
     grounds
         The screens that it failed, each a phrase that completes "Row 12 …".
     reassigned
-        How many other rows change class or cluster without it. It is counted for the first few
-        cases of a small table, where the model assigns rows.
+        How many other rows change class or cluster without it, where that was counted.
     """
 
-    case: Any
     position: int
-    reasons: tuple[str, ...]
+    reasons: tuple[str, ...] = ()
     shift: Shift | None = None
-    cells: tuple[Cell, ...] = ()
+    cells: Sequence[Cell] = ()
     looks_like: Any = None
-    values: Array | None = None
-    grounds: tuple[str, ...] = ()
+    values: Any = None
+    grounds: Sequence[str] = ()
     reassigned: int | None = None
 
 
@@ -88,15 +72,13 @@ class Together:
     count
         How many cases it leaves out. Essential ones stay in, since there is no fit without them.
     values
-        By measure: a statistic's value in the refit, or the distance to it.
-    reassigned
-        How many of the other rows change class or cluster, where that was counted.
+        By measure, flat: a statistic's value in the refit, or the distance to it.
     failure
         Why there is no such fit. `values` is then empty.
     """
 
     count: int
-    values: Mapping[str, xr.DataArray] = field(default_factory=dict)
+    values: Mapping[str, Any] = field(default_factory=dict)
     reassigned: int | None = None
     failure: str = ""
 
@@ -114,10 +96,60 @@ class Verdict:
     together
         None if only essential cases are flagged, or none.
     remarks
-        Whole sentences from the model, the perturbations and the screens.
+        Whole sentences from the model and the perturbations.
+    sizes
+        The number of entries that each measure had, and the features, which a selection may cut.
     """
 
-    findings: tuple[Finding, ...]
-    largest: Finding | None
-    together: Together | None
-    remarks: tuple[str, ...]
+    findings: Sequence[Finding]
+    largest: Finding | None = None
+    together: Together | None = None
+    remarks: Sequence[str] = ()
+    sizes: Mapping[str, int] = field(default_factory=dict)
+
+
+def record(verdict: Verdict, labels: pd.Index) -> str:
+    """As JSON. Cases go by their labels, so that the record outlasts a selection of rows."""
+    cases = {}
+    for rank, finding in enumerate([*filter(None, [verdict.largest]), *verdict.findings]):
+        fields = {k: v for k, v in vars(finding).items() if k not in ("position", "reasons")}
+        if rank > min(_WITH_VALUES, _MOST_VALUES / max(np.size(finding.values), 1)):
+            fields["values"] = None
+        cases[str(labels[finding.position])] = {k: v for k, v in fields.items() if v is not None}
+    whole = {
+        "cases": cases,
+        "largest": verdict.largest and str(labels[verdict.largest.position]),
+        "together": verdict.together and vars(verdict.together),
+        "remarks": verdict.remarks,
+        "sizes": verdict.sizes,
+    }
+    return json.dumps(_plain(whole), allow_nan=False, separators=(",", ":"))
+
+
+def _plain(value: Any) -> Any:
+    """In JSON's types, with null for what is not finite."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if np.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    known = storable([value]).tolist()[0]
+    return _plain(known) if isinstance(known, int | float | str) else str(value)
+
+
+def recorded(position: int, reasons: tuple[str, ...], fields: Mapping[str, Any]) -> Finding:
+    """A finding, from its entry in the record."""
+    shift, values = fields.get("shift"), fields.get("values")
+    return Finding(
+        position,
+        reasons,
+        shift and Shift(np.inf if shift[0] is None else shift[0], *shift[1:]),
+        [Cell(column, *np.array(numbers, float)) for column, *numbers in fields.get("cells", ())],
+        fields.get("looks_like"),
+        None if values is None else np.array(values, float),
+        fields.get("grounds", ()),
+        fields.get("reassigned"),
+    )

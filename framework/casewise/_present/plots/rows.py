@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
@@ -14,6 +13,7 @@ import xarray as xr
 
 from casewise._base.errors import CasewiseError, listed, unknown
 from casewise._base.options import require_whole
+from casewise._base.threads import prime_step
 from casewise._contract.data import Array
 from casewise._contract.status import ESSENTIAL, MISSING
 from casewise._results.ranking import ranking
@@ -82,7 +82,7 @@ def gather(
         columns[_GROUP] = result["target"].variable
     count = result.sizes["obs"]
     # What was gathered once is not thinned again.
-    step = 1 if POSITION in result.coords or count <= _ALL else _step(count)
+    step = 1 if POSITION in result.coords or count <= _ALL else prime_step(count, _BULK)
     lazy = {n: v for n, v in part.variables.items() if v.chunks and "obs" not in v.dims}
     columns |= {str(n): part.variables[n] for n, c in part.coords.items() if _lazy_row(c)}
     positions, values, tally, fixed = _one_pass(columns, step, lazy)
@@ -149,12 +149,6 @@ def _narrowed(result: xr.Dataset, variables: Iterable[str] | None) -> xr.Dataset
         if name not in result.variables:
             raise unknown("variable", name, result.data_vars)
     return result.drop_vars(set(result.data_vars) - {*wanted, *_ALWAYS})
-
-
-def _step(count: int) -> int:
-    """A prime, which keeps out of phase with groups that take turns."""
-    steps = itertools.count(math.ceil(count / _BULK))
-    return next(n for n in steps if all(n % d for d in range(2, math.isqrt(n) + 1)))
 
 
 def _one_pass(
