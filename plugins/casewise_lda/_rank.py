@@ -79,14 +79,8 @@ def require_tame(data: Data, weights: Array, grouping: Grouping, found: Covarian
         return
     grouping = replace(grouping, sample=sample)
     tame = factored(data, weights, grouping, data.reduce(grouping.moments, weights)[0])
-    if len(tame.columns) - len(tame.singular) > len(found.columns) - len(found.singular):
-        cells = data.block(rows[:1]).X[0]
-        column = np.abs(cells - grouping.origin).argmax()
-        raise CasewiseError(
-            f"Row {data.name(rows)} lies so far from the rest, with {cells[column]:.12g} in "
-            f"column {listed(data.layout.features[[column]])}, that rounding hides how the other "
-            "rows differ. Correct it or leave it out; if that is a code for missing, make it NaN."
-        )
+    cells = data.block(rows[:1]).X[0]
+    found.blame_rows(tame, data.name(rows), cells, grouping.origin, data.layout.features)
 
 
 def _wild(sample: Array, block: Block) -> list[int]:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from casewise._base.errors import listed, warn
+from casewise._base.errors import CasewiseError, listed, warn
 from casewise.numerics._columns import independent_columns, triangular
 from casewise.numerics._moments import Moments
 from casewise.numerics._types import Array
@@ -58,6 +58,22 @@ class CovarianceRoot:
         for cause, dropped in causes.items():
             if len(dropped):
                 warn(f"Column {listed(names[dropped])} {cause}, and is left out of the fit.")
+
+    def blame_rows(
+        self, tame: CovarianceRoot, rows: str, cells: Array, origin: Array, names: Array
+    ) -> None:
+        """Raise if a column that seems useless is sound in `tame`, found without the `wild_rows`.
+
+        `rows` names those rows, `cells` is the first of them, and `origin` is a typical row.
+        """
+        sound = np.setdiff1d(tame.columns, tame.singular)
+        if np.isin(sound, np.append(self.dependent, self.singular)).any():
+            column = np.abs(cells - origin).argmax()
+            raise CasewiseError(
+                f"Row {rows} lies so far from the rest, with {cells[column]:.12g} in column "
+                f"{listed(names[[column]])}, that rounding hides how the other rows differ. "
+                "Correct it or leave it out; if that is a code for missing, make it NaN."
+            )
 
 
 def covariance_root(

@@ -150,5 +150,5 @@ def test_priors_give_rs_posteriors_and_predictions(tmp_path):
     "priors", ["uniform", [0.5, 0.5], [1, 1, 1, 0], [1, 1, 1, np.nan], 0.25, {0: 1, 9: 1}]
 )
 def test_bad_priors_are_refused_with_the_classes(priors):
-    with pytest.raises(cw.CasewiseError, match="priors.*0, 1, 2, 3"):
+    with pytest.raises(cw.CasewiseError, match=r"priors.*0, 1, 2, 3"):
         cw.fit(cw.model("lda", priors=priors), X, Y)
