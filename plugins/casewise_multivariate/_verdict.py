@@ -1,0 +1,60 @@
+"""How the rows are ranked and judged."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from casewise.protocol import Array, Headline
+
+
+def _response(result: xr.Dataset, measure: str) -> str | None:
+    return next((name for name in (f"{measure}_sif", f"{measure}_eif") if name in result), None)
+
+
+def distance(result: xr.Dataset, measure: str, meaning: str) -> Headline | None:
+    """The influence on a distance between fits."""
+    source = _response(result, measure)
+    return None if source is None else Headline(result[source], source, meaning, squared=True)
+
+
+def relative(result: xr.Dataset, measure: str, scales: Array, meaning: str) -> Headline | None:
+    """The length of the influence on one number a component, each over its own scale."""
+    source = _response(result, measure)
+    if source is None:
+        return None
+    values = xr.apply_ufunc(
+        _length,
+        result[source],
+        input_core_dims=[["component"]],
+        kwargs={"scales": scales},
+        dask="parallelized",
+        output_dtypes=[float],
+    )
+    return Headline(values, source, meaning, squared=True)
+
+
+def _length(values: Array, scales: Array) -> Array:
+    """With no copy of the values, which can be half as large as the data."""
+    return np.sqrt(np.einsum("...j,...j,j->...", values, values, scales**-2.0))
+
+
+def of_components(result: xr.Dataset, eigenvalues: Array, *, turns: bool) -> Headline | None:
+    """The turn of the span, if a row can turn it; and otherwise the change in the eigenvalues."""
+    sizes = relative(
+        result, "eigenvalue", eigenvalues, "the row's relative effect on the eigenvalues"
+    )
+    turn = distance(result, "span", "how far the row turns the span of the components")
+    if turn is None or sizes is None or not turns:
+        return sizes
+    # A row far out along a component stretches it, and turns nothing.
+    return replace(turn, also=(sizes,))
+
+
+def under_equal_priors(result: xr.Dataset, priors: Array) -> xr.DataArray | None:
+    """The leave-one-out posterior, with the priors taken out. Its rows do not add up to 1."""
+    if "loo_posterior" not in result:
+        return None
+    return result["loo_posterior"] / xr.DataArray(priors, dims="group")
