@@ -11,14 +11,14 @@ from casewise._cli.outputs import Outputs, output_options
 
 @click.command()
 @output_options
-def demo(output: tuple[str, ...], page: str | None, top: int) -> None:
+def demo(output: tuple[str, ...], page: str | None, title: str | None, top: int) -> None:
     """Diagnose a discriminant analysis of the wine data.
 
     \b
     Example:
       casewise demo -o wine.nc --report wine.html
     """
-    outputs = Outputs(output, page)
+    outputs = Outputs(output, page, title=title)
     result = _api.diagnose("lda", datasets.wine(), "cultivar")
     summary.show(result, top)
     outputs.write(result)

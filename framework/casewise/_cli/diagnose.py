@@ -88,6 +88,7 @@ def diagnose(
     missing: Any,
     output: tuple[str, ...],
     page: str | None,
+    title: str | None,
     top: int,
     chunks: int | None,
     scheduler: str | None,
@@ -107,7 +108,7 @@ def diagnose(
       casewise diagnose iris.csv --target species --measure error_rate \\
           --perturbation variance_weights:modes=2
     """
-    outputs = Outputs(output, page, file)
+    outputs = Outputs(output, page, file, title)
     fitted = full_model(_api.model(model, **settings.options(assignments)))
     _require_target(fitted, target or formula)
     columns = _roles(roles)

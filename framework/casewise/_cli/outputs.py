@@ -33,6 +33,7 @@ def output_options(command: Command) -> Command:
             help="Write the result as .nc, or its per-row table as .csv. Repeatable.",
         ),
         click.option("--report", "page", metavar="FILE", help="Write an HTML report."),
+        click.option("--title", metavar="TEXT", help="The report's heading."),
         click.option(
             "--top",
             default=10,
@@ -53,6 +54,7 @@ class Outputs:
     results: Sequence[str]
     page: str | None
     source: str | None = None
+    title: str | None = None
 
     def __post_init__(self) -> None:
         for name in self.results:
@@ -87,5 +89,5 @@ class Outputs:
             (write_rows if name.lower().endswith(".csv") else save)(result, name)
             notice(f"Wrote {name}")
         if self.page is not None:
-            report(result, self.page)
+            report(result, self.page, title=self.title)
             notice(f"Wrote {self.page}")

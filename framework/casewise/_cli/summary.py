@@ -10,46 +10,55 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from casewise._base.errors import counted, listed
-from casewise._cli.terminal import WIDTH, say, tabulated
+from casewise._base.errors import listed
+from casewise._cli.terminal import WIDTH, harmless, say, tabulated
 from casewise._contract.row_labels import RowNames
-from casewise._contract.status import ESSENTIAL
-from casewise._results.ranking import ranked_by, top
+from casewise._present import answers
+from casewise._present.digest import Digest
+from casewise._present.phrases import opened
+from casewise._present.summary import paragraphs
+from casewise._results.ranking import top
 
 _MOST_ENTRIES = 12
 _MOST_MEMBERS = 50
 _MOST_FEATURES = 30
+_GATHERED = 150
 
 
-def show(result: xr.Dataset, rows: int) -> None:
-    """The fit in two lines, the top rows, what concerns several rows at once, and the features."""
-    attrs, total = result.attrs, result.sizes["obs"]
-    used = counted(total, "row")
-    used = f"{attrs['rows_used']:,} of {used}" if attrs["rows_used"] < total else used
-    fitted = f"{attrs['model']}: {used}, {counted(result.sizes['feature'], 'feature')}"
-    say("; ".join(filter(None, [fitted, attrs["model_summary"]])))
+def show(result: xr.Dataset, count: int) -> None:
+    """The summary, the top rows, what concerns several rows at once, and the fit."""
+    # One pass over a lazy result serves all that follows.
+    digest = Digest.of(result)
+    for paragraph in paragraphs(digest, answers.sections(digest)):
+        for line in _wrapped(paragraph):
+            say(line)
+    attrs = result.attrs
+    fitted = ": ".join(filter(None, [attrs["model"], attrs["model_summary"]]))
     features = f"Features: {listed(result['feature'].to_numpy(), _MOST_FEATURES)}"
-    for line in (*_single_rows(result, rows), *_joint(result), "", *_wrapped(features)):
+    ranked = _single_rows(digest, result, count)
+    for line in (*ranked, *_joint(result), "", *_wrapped(f"Model {fitted}"), *_wrapped(features)):
         say(line)
 
 
 def _wrapped(text: str) -> list[str]:
-    return textwrap.wrap(text, WIDTH, subsequent_indent="  ", break_long_words=False)
+    return textwrap.wrap(
+        harmless(text),
+        WIDTH,
+        subsequent_indent="  ",
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
 
 
-def _single_rows(result: xr.Dataset, count: int) -> Iterator[str]:
-    if (name := ranked_by(result)) is None:
-        yield "This result does not rank single rows."
+def _single_rows(digest: Digest, result: xr.Dataset, count: int) -> Iterator[str]:
+    if (name := digest.ranked_by) is None or not count:
         return
-    about, rows = result[name].attrs, top(result, count)
-    if name == "influence":
-        yield f"Rows by {about['source']}: {about['long_name']}. Cut-off {about['cutoff']:.4g}."
-    else:
-        yield f"Rows by the size of {name}: {about['long_name']}."
+    about, rows = result[name].attrs, top(digest.rows if count <= _GATHERED else result, count)
+    what = about["source"] if name == "influence" else f"the size of {name}"
     yield ""
-    yield from _table(rows, about.get("source"))
-    if "flagged" in result:
-        yield from _flags(result, rows)
+    yield from _wrapped(f"{opened(digest.noun.many)} by {what}: {digest.long_name(name)}.")
+    yield ""
+    yield from _table(rows, about.get("source"), digest.noun.one)
 
 
 def _cell(value: Any) -> str:
@@ -58,29 +67,14 @@ def _cell(value: Any) -> str:
     return f"{value:.5g}" if isinstance(value, float | np.floating) else str(value)
 
 
-def _table(rows: pd.DataFrame, source: str | None) -> list[str]:
+def _table(rows: pd.DataFrame, source: str | None, noun: str) -> list[str]:
     """Without the columns that would say nothing new."""
     if "status" in rows and (rows["status"] == "ok").all():
         rows = rows.drop(columns="status")
     if source in rows and rows[source].equals(rows["influence"]):
         rows = rows.drop(columns=source)
-    first = ["position" if "label" in rows else "row", *map(str, rows.index)]
+    first = ["position" if "label" in rows else noun, *map(str, rows.index)]
     return tabulated([first, *([str(name), *map(_cell, values)] for name, values in rows.items())])
-
-
-def _flags(result: xr.Dataset, shown: pd.DataFrame) -> Iterator[str]:
-    """The flags that the table leaves out or leaves unexplained."""
-    marks = result[["flagged", "influence", "status"]].reset_coords(drop=True)
-    below = marks["flagged"] & (marks["influence"] <= marks["influence"].attrs["cutoff"])
-    below &= marks["status"] != ESSENTIAL
-    marks = xr.Dataset({"count": marks["flagged"].sum(), "below": below}).compute()
-    lines = []
-    if (count := int(marks["count"])) > shown["flagged"].sum():
-        lines.append(f"Flagged in all: {counted(count, 'row')}.")
-    if (grounds := result["flagged"].attrs.get("also")) and marks["below"].any():
-        names = _named(result, marks["below"].to_numpy())
-        lines += _wrapped(f"Below the cut-off, but flagged on {grounds}: row {names}.")
-    yield from ["", *lines] if lines else []
 
 
 def _named(result: xr.Dataset, mask: Any, most: int = _MOST_ENTRIES) -> str:
@@ -97,6 +91,8 @@ def _joint(result: xr.Dataset) -> Iterator[str]:
             members = _named(result, variable.to_numpy(), _MOST_MEMBERS)
             yield from _wrapped(f"{name}: {members or 'none'}")
         elif "method" in variable.attrs and "obs" not in variable.dims:
+            if variable.attrs.get("form") == "silent":
+                continue
             yield ""
             yield from _entries(variable)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import xarray as xr
@@ -39,10 +40,12 @@ class Noun:
         """Such as "1 site" or "1,200 sites"."""
         return f"{count:,} {self.after(count)}"
 
-    def reworded(self, text: str) -> str:
-        """A text that was written for rows, as it reads for these cases."""
+    def reworded(self, text: str, keep: Sequence[str] = ()) -> str:
+        """A text that was written for rows, as it reads for these cases. `keep` holds labels."""
 
         def swap(found: re.Match[str]) -> str:
+            if any(found[0] in label for label in keep):
+                return found[0]
             word = self.many if found["many"] else self.one
             article = found["article"] or ""
             if article and word[0] in "aeio":

@@ -111,11 +111,12 @@ class Verdict:
 def record(verdict: Verdict, labels: pd.Index) -> str:
     """As JSON. Cases go by their labels, so that the record outlasts a selection of rows."""
     cases = {}
-    for rank, finding in enumerate([*filter(None, [verdict.largest]), *verdict.findings]):
+    for rank, finding in enumerate([*verdict.findings, *filter(None, [verdict.largest])]):
         fields = {k: v for k, v in vars(finding).items() if k not in ("position", "reasons")}
-        if rank > min(_WITH_VALUES, _MOST_VALUES / max(np.size(finding.values), 1)):
+        if rank >= min(_WITH_VALUES, _MOST_VALUES / max(np.size(finding.values), 1)):
             fields["values"] = None
-        cases[str(labels[finding.position])] = {k: v for k, v in fields.items() if v is not None}
+        given = {name: value for name, value in fields.items() if value is not None}
+        cases.setdefault(str(labels[finding.position]), given)
     whole = {
         "cases": cases,
         "largest": verdict.largest and str(labels[verdict.largest.position]),

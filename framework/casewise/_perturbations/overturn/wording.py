@@ -57,7 +57,7 @@ def _sign(outcome: Outcome, n: int) -> str:
         return f"No set of rows was found that flips the sign of {label}.{proof}"
     if bound == len(flip.cases):
         proof = f"{proof or ' No set is smaller.'} So this answer is exact."
-    return f"{_removing(flip, n)} flips the sign of {label}: {{rows:{label}}}.{proof}"
+    return f"{_removing(flip, n)} flips the sign of {label}.{proof} {_members(flip, label)}"
 
 
 def _significance(outcome: Outcome, n: int, level: float) -> str:
@@ -67,8 +67,12 @@ def _significance(outcome: Outcome, n: int, level: float) -> str:
     before, after = (_p_value(now.p_value, level) for now in (outcome.before, flip.after))
     return (
         f"{_removing(flip, n)} takes the p value of {label} across {level:g}, from {before} to "
-        f"{after}: {{rows:{label}}}."
+        f"{after}. {_members(flip, label)}"
     )
+
+
+def _members(flip: Flip, label: str) -> str:
+    return f"{'It is' if len(flip.cases) == 1 else 'They are'} {{rows:{label}}}."
 
 
 def _removing(flip: Flip, n: int) -> str:

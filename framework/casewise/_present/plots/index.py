@@ -16,6 +16,7 @@ from casewise._contract.status import ESSENTIAL
 from casewise._present.plots.marks import compress, label_rows, legend, limit, scatter
 from casewise._present.plots.rows import POSITION, Labels, row_names, rows_to_draw
 from casewise._present.plots.variables import one_a_row
+from casewise._results.findings import reason_variables
 from casewise._results.nouns import Noun
 from casewise._results.ranking import ranking
 
@@ -43,6 +44,8 @@ def draw(
         ax.vlines(x, 0, y, color="0.6", alpha=0.4, linewidth=0.6, zorder=1)
     scatter(ax, rows, x, y)
     cutoff = rows[name].attrs.get("cutoff", math.nan)
+    # The verdict flags rows for its reasons, and not by this cut-off.
+    cutoff = math.nan if name == "influence" and reason_variables(rows) else cutoff
     # The headline is larger for more influence, even where it can be negative.
     signed = name != "influence" and (y < 0).any()
     if math.isfinite(cutoff):

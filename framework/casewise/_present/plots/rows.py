@@ -66,8 +66,8 @@ def gather(
 ) -> tuple[xr.Dataset, Counter[Any]]:
     """`rows_to_draw`, and counts over all rows.
 
-    Their keys are `MISSING`, `ESSENTIAL`, the name of each boolean variable, and for a model
-    sampled group by group ``("group", label)``.
+    Their keys are `MISSING`, `ESSENTIAL`, the name of each boolean variable, with a column's
+    position if it has columns, and for a model sampled group by group ``("group", label)``.
     """
     part = _narrowed(result, variables)
     columns = {
@@ -192,6 +192,9 @@ def _tally(values: Mapping[str, Array]) -> Counter[Any]:
     marks: dict[Any, Array] = {code: status == code for code in (MISSING, ESSENTIAL)}
     marks |= {name: column for name, column in values.items() if column.dtype == bool}
     tally = Counter({key: int(np.count_nonzero(mark)) for key, mark in marks.items()})
+    for name, column in values.items():
+        if column.dtype == bool and column.ndim == 2:
+            tally.update({(name, at): int(count) for at, count in enumerate(column.sum(axis=0))})
     if _GROUP in values:
         sizes = pd.Series(values[_GROUP][status != MISSING]).value_counts()
         tally.update({("group", label): size for label, size in sizes.items()})
@@ -210,8 +213,11 @@ def _worth_drawing(values: Mapping[str, Array], positions: Array, step: int) -> 
         for name, column in values.items():
             if column.dtype.kind == "f" and name not in (_SIZE, _GROUP, "obs"):
                 keep[_extremes(column)] = True
-            elif column.dtype.kind == "b" and column.ndim == 1:
-                keep[_largest(np.where(column, values[_SIZE], np.nan), _LEADING)] = True
+            elif column.dtype.kind == "b":
+                for marks in column.reshape(len(column), math.prod(column.shape[1:])).T:
+                    keep[
+                        _largest(np.where(marks, np.nan_to_num(values[_SIZE]), np.nan), _LEADING)
+                    ] = True
     return np.flatnonzero(keep & (status != MISSING))
 
 

@@ -10,12 +10,13 @@ from casewise._base.atomic import replacing, writable
 from casewise._results.selections import needing_axes, require_rows
 
 
-def report(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+def report(result: xr.Dataset, path: str | os.PathLike[str], *, title: str | None = None) -> None:
     """Write a result as one HTML file that needs no network, to read or to send on.
 
-    The page gives the finding in plain words, the most influential rows, every plot that suits
-    the result, the warnings and the provenance. The result may be fresh, loaded or lazy; a
-    lazy one is computed once. If the write fails, an earlier file of that name stays whole.
+    The page gives the summary, each flagged row with its reason and its own values, what changes,
+    every plot that suits the result, the warnings and the provenance. `title` heads it. The
+    result may be fresh, loaded or lazy; a lazy one is computed once. If the write fails, an
+    earlier file of that name stays whole.
 
     Examples
     --------
@@ -28,6 +29,6 @@ def report(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     require_rows(result, "The object to report on")
     writable(path)
     with needing_axes(result):
-        page = render(result)
+        page = render(result, title)
     with replacing(path) as draft:
         draft.write_bytes(page.encode("utf-8", errors="backslashreplace"))

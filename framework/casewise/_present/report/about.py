@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import json
 import re
 from collections.abc import Mapping
@@ -10,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from casewise._base.errors import counted
+from casewise._present.digest import Digest
+from casewise._present.phrases import number
 from casewise._present.plots.wording import shown
-from casewise._present.report.digest import Digest
-from casewise._present.report.phrases import entry, number
-from casewise._registry.discovery import registry
+from casewise._present.responses import entry
 
 _ROUNDING = 1e-15
 _MOST_LISTED = 40
@@ -23,29 +21,13 @@ _MOST_WARNINGS = 100
 _LONGEST_WARNING = 2000
 
 
-def model_title(digest: Digest) -> str:
-    """The opening words of the model's own description if its plugin is here, or else its name."""
-    name = digest.rows.attrs["model"]
-    model = registry().parts["models"].get(name)
-    first = inspect.cleandoc(model.__doc__ or "").partition("\n")[0] if model else ""
-    return shown(re.split(r"[,:(]|\.$", first)[0].strip() or f"The model {name}")
-
-
-def subject(digest: Digest) -> str:
-    """The data and the fit in a line."""
-    attrs = digest.rows.attrs
-    sizes = [counted(attrs["rows_used"], "row")]
-    if "feature" in digest.rows.dims:
-        sizes.append(counted(digest.rows.sizes["feature"], "feature"))
-    text = "; ".join(filter(None, [", ".join(sizes), shown(attrs["model_summary"], 400)]))
-    return text if text.endswith((".", "…")) else f"{text}."
-
-
-def warnings(digest: Digest) -> list[str]:
-    """The warnings that making the result raised."""
-    raised = digest.recorded("warnings")
+def warnings(digest: Digest) -> tuple[list[str], list[str]]:
+    """What making the result warned of, and the notices that cast no doubt on it."""
+    notices = digest.recorded("notices") if "notices" in digest.rows.attrs else []
+    raised = [text for text in digest.recorded("warnings") if text not in notices]
     texts = [shown(text, _LONGEST_WARNING) for text in raised[:_MOST_WARNINGS]]
-    return texts + [f"And {len(raised) - len(texts):,} more."] * (len(raised) > len(texts))
+    texts += [f"And {len(raised) - len(texts):,} more."] * (len(raised) > len(texts))
+    return texts, [shown(text, _LONGEST_WARNING) for text in notices[:_MOST_WARNINGS]]
 
 
 def provenance(digest: Digest) -> list[tuple[str, list[str]]]:
@@ -55,6 +37,8 @@ def provenance(digest: Digest) -> list[tuple[str, list[str]]]:
         "Model": [
             _call({"name": rows.attrs["model"], "options": digest.recorded("model_options")})
         ],
+        "Fit": [rows.attrs["model_summary"]],
+        "Formula": [rows.attrs.get("formula", "")],
         "Features": [_listed(rows["feature"].to_numpy())] if "feature" in rows.coords else [],
         "Groups": [_listed(rows["group"].to_numpy())] if "group" in rows.coords else [],
         "Fitted values": _values(digest),
@@ -74,8 +58,7 @@ def provenance(digest: Digest) -> list[tuple[str, list[str]]]:
 def _rule(digest: Digest) -> list[str]:
     if "flagged" not in digest.rows:
         return []
-    key = "q50 and q90 are the median and the ninth decile over the rows."
-    return [*re.split(r"(?<=;) (?=or )", digest.rows["flagged"].attrs["rule"] + "."), key]
+    return re.split(r"(?<=;) (?=or )", digest.noun.reworded(digest.rows["flagged"].attrs["rule"]))
 
 
 def _call(part: Mapping[str, Any]) -> str:

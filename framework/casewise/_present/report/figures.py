@@ -15,11 +15,12 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from casewise._base.errors import warn
+from casewise._base.process import filters_kept
 from casewise._contract.protocols import Plot
+from casewise._present.digest import Digest
 from casewise._present.plots import PLOTS
 from casewise._present.plots.index import INDEX
 from casewise._present.plots.wording import shown
-from casewise._present.report.digest import Digest
 from casewise._registry.discovery import registry
 
 if TYPE_CHECKING:
@@ -72,7 +73,7 @@ def _house_style(kind: Plot) -> Iterator[None]:
     from matplotlib import style
 
     settings: list[Any] = ["default", _STYLE | {"svg.hashsalt": kind.name}]
-    with _drawing, style.context(settings), warnings.catch_warnings():
+    with _drawing, style.context(settings), filters_kept():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
 

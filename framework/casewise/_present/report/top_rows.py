@@ -7,14 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from casewise._base.errors import counted
 from casewise._contract.data import Array
 from casewise._contract.status import ESSENTIAL
+from casewise._present.digest import Cell, Digest, Section
+from casewise._present.phrases import aligned
 from casewise._present.plots.wording import shown
-from casewise._present.report.digest import Cell, Digest, Section
-from casewise._present.report.phrases import aligned, entry
+from casewise._present.responses import entry
+from casewise._results.findings import further_columns
 
-_FEWEST_ROWS, _MOST_ROWS, _MOST_FURTHER = 15, 50, 10
+_ROWS, _MOST_FURTHER = 15, 10
 # As many measures as fit across a printed page.
 _MOST_COLUMNS = 6
 
@@ -29,21 +30,28 @@ Column = tuple[Cell, list[Cell]]
 
 
 def section(digest: Digest) -> Section | None:
-    """Every flagged row, up to fifty, and enough others to compare them with."""
+    """The highest in the ranking, and any further row with an alarm."""
     if digest.ranked_by is None:
         return None
-    count = min(max(digest.tally["flagged"] + 5, _FEWEST_ROWS), _MOST_ROWS)
+    count = _ROWS
     further = digest.order[count:][_alarmed(digest)[digest.order[count:]]][:_MOST_FURTHER]
     chosen = np.append(digest.order[:count], further)
     columns = [*_identity(digest, chosen), _ranking(digest, chosen), *_measures(digest, chosen)]
-    rows = counted(digest.complete, "row")
+    rows = digest.noun.counted(digest.complete)
     scope = f"All {rows}" if count >= digest.complete else f"The top {count} of {rows}"
-    scope += ", the flagged ones first" if digest.tally["flagged"] else ""
+    scope += f", by {digest.long_name(digest.ranked_by)}" * (digest.ranked_by == "influence")
     scope += f", and {len(further)} more with an alarm." if len(further) else "."
     header, cells = zip(*columns, strict=True)
     key = [text for term, text in _TERMS.items() if any(term in cell.text for cell in header)]
     body = list(zip(*cells, strict=True))
-    return Section("The leading rows", "", [scope], header, body, " ".join(key))
+    return Section(
+        f"The leading {digest.noun.many}",
+        "",
+        [scope],
+        header,
+        body,
+        digest.noun.reworded(" ".join(key)),
+    )
 
 
 def _alarmed(digest: Digest) -> Array:
@@ -59,18 +67,23 @@ def _identity(digest: Digest, chosen: Array) -> Iterator[Column]:
     # Labels sort as the data has them ordered, which is right for numbers and dates too.
     labels = rows["label" if "label" in rows.coords else "obs"].to_numpy()[chosen]
     cells = zip(chosen, notes, _keys(labels), strict=True)
-    yield Cell("row"), [Cell(digest.name(at), note, key) for at, note, key in cells]
+    yield Cell(digest.noun.one), [Cell(digest.name(at), note, key) for at, note, key in cells]
     if "label" in rows.coords:
         positions = rows["obs"].to_numpy()[chosen].tolist()
         yield Cell("position", "from 0"), [Cell(str(at), key=at) for at in positions]
     if "target" in rows.coords:
-        targets = rows["target"].to_numpy()[chosen]
+        targets, target = (
+            rows["target"].to_numpy()[chosen],
+            shown(rows.attrs.get("target_name", "")),
+        )
         if "group" in rows.coords or targets.dtype.kind != "f":
             pairs = zip(targets, _keys(targets), strict=True)
-            name = "group" if "group" in rows.coords else "target"
-            yield Cell(name), [Cell(shown(target, 40), key=key) for target, key in pairs]
+            name = target or ("group" if "group" in rows.coords else "target")
+            yield Cell(name), [Cell(shown(label, 40), key=key) for label, key in pairs]
         else:
-            yield Cell("target"), _numbers(targets)
+            yield Cell(target or "target"), _numbers(targets)
+    for name, values in further_columns(rows.isel(obs=chosen)).items():
+        yield Cell(shown(name, 40).replace("_", " ")), [Cell(shown(v, 40)) for v in values]
 
 
 def _keys(labels: Array) -> list[float | None]:
@@ -95,6 +108,7 @@ def _measures(digest: Digest, chosen: Array) -> Iterator[Column]:
     """Variables with one number a row, then responses with a few, as long as there is room."""
     rows, room, ranks = digest.rows, _MOST_COLUMNS, [digest.size[chosen]]
     numeric = [str(n) for n, v in rows.items() if "obs" in v.dims and v.dtype.kind == "f"]
+    numeric = [name for name in numeric if "verdict" not in rows[name].attrs]
     for name in sorted(numeric, key=lambda name: rows[name].size):
         values = rows[name].to_numpy()[chosen].reshape(len(chosen), -1)
         if values.shape[1] > room or np.array_equal(values.T, ranks, equal_nan=True):

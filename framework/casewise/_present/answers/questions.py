@@ -12,10 +12,10 @@ import xarray as xr
 
 from casewise._base.errors import counted
 from casewise._contract.data import Array
+from casewise._present.digest import Cell, Digest, Section
+from casewise._present.phrases import joined, number, sentence
 from casewise._present.plots.wording import shown
-from casewise._present.report.changes import Shift, compared, shifts, story
-from casewise._present.report.digest import Cell, Digest, Section
-from casewise._present.report.phrases import entry, joined, number, titled
+from casewise._present.responses import Response, compared, entry_name, story
 
 _MOST_SETS = 6
 _MOST_MEMBERS = 10
@@ -31,25 +31,25 @@ def sections(digest: Digest) -> list[Section]:
 
 
 def _sets(digest: Digest) -> Iterator[Section]:
-    measures = list(digest.responses("change"))
-    if not measures:
+    changes = {name: digest.rows[f"{name}_change"].to_numpy() for name in digest.having("change")}
+    if not changes:
         return
-    names = digest.rows["subset"].to_numpy()
-    changes = {name: digest.rows[f"{name}_change"].to_numpy() for name, _ in measures}
-    chosen = np.argsort(-_lengths(changes[measures[0][0]]), kind="stable")[:_MOST_SETS]
+    names, noun = digest.rows["subset"].to_numpy(), digest.noun
+    chosen = np.argsort(-_lengths(next(iter(changes.values()))), kind="stable")[:_MOST_SETS]
     found = [
-        shift
-        for name, distance in measures
-        for shift in shifts(digest, name, changes[name][chosen], distance=distance)
+        Response.of(digest, name, digest.rows[name].to_numpy() + change[chosen])
+        for name, change in changes.items()
     ]
     first = shown(names[chosen[0]], 60)
-    lead = story(f"Without the set “{first}”{_members(digest, names[chosen[0]])}", found)
-    lead = lead or "Leaving out the sets of rows changes none of the measures."
+    lead = sentence(
+        f"Without the set “{first}”{_members(digest, names[chosen[0]])}", story(found, 0)
+    )
     cases = [Cell(f"without {shown(name, 40)}") for name in names[chosen]]
-    note = "Each column is the exact result without all the rows of that set."
+    note = f"Each column is the exact result without all the {noun.many} of that set."
     if len(names) > len(chosen):
         note += f" These are the {len(chosen)} of {len(names):,} sets that change most."
-    table = compared("What changes without whole sets of rows", lead, cases, found, note)
+    body = [line for response in found for line in response.lines()]
+    table = compared(f"What changes without whole sets of {noun.many}", lead, cases, body, note)
     yield replace(table, paragraphs=[_additive(digest, chosen[0], first)])
 
 
@@ -65,42 +65,54 @@ def _members(digest: Digest, subset: object) -> str:
 
 def _additive(digest: Digest, subset: int, label: str) -> str:
     """The exact change of a set beside the sum of its rows' own effects."""
-    for name, distance in digest.responses("change_linear"):
+    for name in digest.having("change_linear"):
         change = digest.rows[f"{name}_change"][subset]
         at = _largest(change)
         exact, linear = (
             digest.rows[f"{name}_{end}"][subset].to_numpy().flat[at]
             for end in ("change", "change_linear")
         )
-        if not distance and np.isfinite(exact + linear):
+        if not digest.measures[name] and np.isfinite(exact + linear):
+            many = digest.noun.many
             return (
-                f"Without “{label}”, {titled(digest.long_name(name), entry(change, at))} changes "
-                f"by {number(exact, 3, sign=True)}, where adding up the rows’ first-order effects "
-                f"predicts {number(linear, 3, sign=True)}. A wide gap means that the rows act "
+                f"Without “{label}”, {entry_name(digest.rows[name], at)} changes by "
+                f"{number(exact, 3, sign=True)}, where adding up the {many}’ first-order effects "
+                f"predicts {number(linear, 3, sign=True)}. A wide gap means that the {many} act "
                 "together, or that one of them is extreme."
             )
     return ""
 
 
 def _worst(digest: Digest) -> Iterator[Section]:
-    for name, distance in digest.responses("worst_set"):
-        value = digest.rows[f"{name}_worst_value"]
+    for name in digest.having("worst_set"):
+        value, variable = digest.rows[f"{name}_worst_value"], digest.rows[name]
         about, marked = value.attrs, digest.marked(f"{name}_worst_set")
-        select = json.loads(about["select"]).items()
-        where = ", ".join(f"{dim} {shown(at, 40)}" for dim, at in select)
-        after = value.to_numpy().reshape(1)
-        shift = Shift(digest.long_name(name), where, about["before"], after, distance)
-        if not (size := about["size"]):
-            yield Section("Worst set", f"No row is in the worst set for {shift.title}.")
+        if (at := _selected(variable, json.loads(about["select"]))) is None:
             continue
-        lead = f"{story(f'Without {digest.named(marked, size)}', [shift])} {_search(about)}"
+        what, after = entry_name(variable, at), np.full((1, variable.size), np.nan)
+        after[0, at] = value
+        response = Response.of(digest, name, after)
+        if not (size := about["size"]):
+            yield Section("Worst set", f"No {digest.noun.one} is in the worst set for {what}.")
+            continue
+        lead = f"Without {digest.named(marked, size)}, {response.clause(0, at)}. {_search(about)}"
         members = f"The set is {digest.named(marked, size, _MOST_NAMED)}."
         note = (
             "The value is exact, from a refit. The set comes from a search: a worse one may exist."
         )
-        cases = [Cell(f"without the {counted(size, 'row')}")]
-        table = compared(f"The worst set for {shift.title}", lead, cases, [shift], note)
+        cases = [Cell(f"without the {digest.noun.counted(size)}")]
+        table = compared(f"The worst set for {what}", lead, cases, response.lines(), note)
         yield replace(table, paragraphs=[members])
+
+
+def _selected(variable: xr.DataArray, labels: Mapping[str, Any]) -> int | None:
+    """The flat position of the entry with these labels, unless a selection has taken it."""
+    axes = [[*map(str, variable[dim].to_numpy())] for dim in variable.dims]
+    try:
+        index = [a.index(str(labels[str(d)])) for d, a in zip(variable.dims, axes, strict=True)]
+    except ValueError:
+        return None
+    return int(np.ravel_multi_index(index, variable.shape)) if index else 0
 
 
 def _search(about: Mapping[Hashable, Any]) -> str:
@@ -115,14 +127,14 @@ def _search(about: Mapping[Hashable, Any]) -> str:
 def _bends(digest: Digest) -> Iterator[Section]:
     """The rows furthest out in the two directions of greatest curvature, which slopes can miss."""
     clauses = []
-    for name, _ in digest.responses("curvature_direction"):
+    for name in digest.having("curvature_direction"):
         curvature = digest.rows[f"{name}_curvature"][0]
         at = _largest(curvature)
         directions = digest.rows[f"{name}_curvature_direction"].to_numpy()
         reach = _lengths(directions.reshape(*directions.shape[:2], -1)[:, :2, at])
         if reach.any():
             who = digest.named(np.argsort(-reach, kind="stable")[:_ROWS])
-            clauses.append(f"{who} for {titled(digest.long_name(name), entry(curvature, at))}")
+            clauses.append(f"{who} for {entry_name(digest.rows[name], at)}")
     if clauses:
         yield Section(
             "Curvature",
@@ -132,7 +144,7 @@ def _bends(digest: Digest) -> Iterator[Section]:
 
 
 def _points(digest: Digest) -> Iterator[Section]:
-    measures = [name for name, _ in digest.responses("if")]
+    measures = list(digest.having("if"))
     if not measures:
         return
     names = digest.rows["point"].to_numpy()

@@ -1,4 +1,4 @@
-"""Numbers and lists as they read in a sentence."""
+"""Numbers and lists as they read in a sentence, or in a table."""
 
 from __future__ import annotations
 
@@ -6,46 +6,51 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import xarray as xr
 
 from casewise._contract.data import Array
-from casewise._present.plots.wording import shown
 
 _MOST_DIGITS = 9
 _MOST_DECIMALS = 5
+# Beyond these sizes a number takes an exponent.
+_LEAST, _MOST = 1e-4, 1e9
 
 
 def number(value: float, digits: int = 4, *, sign: bool = False) -> str:
-    """A number to so many significant digits, with a true minus sign; a dash for NaN."""
+    """A number to so many significant digits; a dash for NaN."""
     if math.isnan(value):
         return "–"
     plus = "+" if sign and value else ""
     # Adding zero turns −0.0 into 0.0.
     text = f"{value + 0.0:{plus},.{digits}g}"
-    if "e+" in text and abs(value) < 1e9:
+    if "e+" in text and abs(value) < _MOST:
         text = f"{value:{plus},.0f}"
-    return text.replace("e+0", "e+").replace("e-0", "e-").replace("-", "−")
+    return text.replace("e+0", "e+").replace("e-0", "e-")
 
 
 def aligned(values: Array) -> list[str]:
     """A column of numbers with one count of decimals, where that gives most three digits."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    decimals = max(2 - math.floor(math.log10(np.median(sizes))), 0) if sizes.size else 0
-    if sizes.size and not 1e-4 <= sizes.max() < 1e9:
+    if sizes.size and not _LEAST <= sizes.max() < _MOST:
         return [number(value, 3) for value in values]
-    decimals = min(decimals, _MOST_DECIMALS)
-    return [
-        f"{value:z,.{decimals}f}".replace("-", "−") if math.isfinite(value) else number(value)
-        for value in values
-    ]
+    decimals = min(max(2 - _power(np.median(sizes)), 0), _MOST_DECIMALS) if sizes.size else 0
+    return [f"{x:z,.{decimals}f}" if math.isfinite(x) else number(x) for x in values]
 
 
-def digits_to_tell(before: float, after: Sequence[float]) -> int:
-    """Enough significant digits to show the largest change from `before` to two figures."""
-    change = max((abs(value - before) for value in after if math.isfinite(value)), default=0.0)
-    if not (change and before and math.isfinite(before)):
-        return 4
-    return min(max(4, math.ceil(math.log10(abs(before) / change)) + 2), _MOST_DIGITS)
+def told_apart(before: float, after: float) -> tuple[str, str]:
+    """A number and what it becomes, to three digits or to as many as show the change."""
+    small, large = sorted((abs(before), abs(after)))
+    if not math.isfinite(before + after) or 10 * small <= large:
+        return number(before, 3), number(after, 3)
+    digits = _power(large) - _power(abs(after - before) or large) + 1
+    digits = min(max(digits, 3), _MOST_DIGITS)
+    if not _LEAST <= large < _MOST:
+        return number(before, digits), number(after, digits)
+    decimals = max(digits - 1 - _power(large), 0)
+    return f"{before:,.{decimals}f}", f"{after:,.{decimals}f}"
+
+
+def _power(size: float) -> int:
+    return math.floor(math.log10(size))
 
 
 def percent(share: float, *, sign: bool = False) -> str:
@@ -72,16 +77,11 @@ def opened(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def entry(variable: xr.DataArray, flat: int) -> str:
-    """Where one entry of an array lies, such as "feature ash, component 1"."""
-    index = np.unravel_index(flat, variable.shape)
-    return ", ".join(
-        f"{str(dim).removesuffix('_2')} {shown(variable[dim].to_numpy()[at], 40)}"
-        for dim, at in zip(variable.dims, index, strict=True)
-        if variable.sizes[dim] > 1
+def sentence(start: str, clauses: Sequence[str]) -> str:
+    """Such as "Without it, a rises, and b falls."; empty if there is no clause."""
+    if not clauses:
+        return ""
+    *others, last = clauses
+    return (
+        f"{', '.join([start, *others])}, {'and ' * (bool(others) and ', and ' not in last)}{last}."
     )
-
-
-def titled(name: str, where: str) -> str:
-    """Such as "the eigenvalue (component 1)"."""
-    return f"the {name} ({where})" if where else f"the {name}"

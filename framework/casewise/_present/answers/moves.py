@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from casewise._contract.data import Array
+from casewise._present.digest import Cell, Digest, Section
+from casewise._present.phrases import joined, number
 from casewise._present.plots.wording import shown
-from casewise._present.report.digest import Cell, Digest, Section
-from casewise._present.report.phrases import joined, number
 
 _ROWS = 5
 _FEATURES = 3
@@ -21,8 +21,8 @@ def sections(digest: Digest) -> Iterator[Section]:
     """Rows moved one at a time, and several at once, for the leading measure."""
     for suffix, section in (("effect", _singly), ("joint_effect", _jointly)):
         # A distance sums up the whole fit, so it speaks first.
-        measures = sorted(digest.responses(suffix), key=lambda pair: not pair[1])
-        moved = [name for name, _ in measures if np.any(digest.rows[f"{name}_{suffix}"] > 0)]
+        measures = sorted(digest.having(suffix), key=lambda name: not digest.measures[name])
+        moved = [name for name in measures if np.any(digest.rows[f"{name}_{suffix}"] > 0)]
         yield from (section(digest, name) for name in moved[:1])
 
 
