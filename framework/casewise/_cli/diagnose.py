@@ -56,6 +56,13 @@ from casewise._results.provenance import with_warnings
     help="What to do with incomplete rows (drop).",
 )
 @output_options
+@click.option(
+    "--na-values",
+    multiple=True,
+    callback=lambda _, __, texts: settings.missing_codes(texts),
+    metavar="[COLUMN=]A,B",
+    help="Codes that mean missing, such as -999. Repeatable.",
+)
 @click.option("--sep", metavar="CHAR", help="The separator: a character, tab or space.")
 @click.option("--decimal", metavar="CHAR", help="The decimal mark: . or ,")
 @click.option("--thousands", metavar="CHAR", help="The mark between thousands.")
@@ -96,7 +103,8 @@ def diagnose(
 ) -> None:
     """Fit a model to a table, and print the rows that drive it.
 
-    FILE is CSV, TSV, space-separated text, xlsx or netCDF; - is standard input. Its
+    FILE is CSV or other text, a workbook, netCDF, Parquet, Feather, ARFF, or from Stata, SPSS
+    or SAS; - is standard input. Its kind,
     separator, decimal mark and encoding are found from its content. `casewise plugins` lists
     the models, measures and perturbations.
 

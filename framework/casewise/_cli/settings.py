@@ -43,3 +43,10 @@ def named(text: str) -> tuple[str, dict[str, Any]]:
     """A name and its options, from text such as ``patterns:modes=2,metric=identity``."""
     name, _, rest = text.partition(":")
     return name.strip(), options([rest] if rest else [])
+
+
+def missing_codes(texts: Iterable[str]) -> list[Any] | None:
+    """``na_values`` from texts such as ``-999,-99`` and ``age=99``."""
+    pairs = (re.fullmatch(r"(?s)(?:(.*[^<>])=)?(.*)", text) for text in texts)
+    found = [(pair[1], pair[2].split(",")) for pair in pairs if pair]
+    return [{column: codes} if column else codes for column, codes in found] or None

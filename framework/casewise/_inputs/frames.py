@@ -35,6 +35,10 @@ def as_frame(X: Any) -> tuple[pd.DataFrame, bool]:
         raise CasewiseError("X must be a table, not a file's name. Use casewise.read_table(path).")
     if hasattr(X, "toarray"):
         raise CasewiseError("X is a sparse matrix, and casewise needs a dense one: X.toarray().")
+    if hasattr(type(X), "collect"):
+        raise CasewiseError(
+            f"X is a {type(X).__name__}, which holds no rows yet. Pass X.collect()."
+        )
     try:
         return _unlabelled(X), False
     except (TypeError, ValueError) as error:
@@ -43,13 +47,23 @@ def as_frame(X: Any) -> tuple[pd.DataFrame, bool]:
 
 def _unlabelled(X: Any) -> pd.DataFrame:
     if hasattr(X, "to_pandas"):
-        return X.to_pandas()
+        return pd.DataFrame(from_arrow(X))
     if isinstance(X, Mapping | np.ma.MaskedArray):
         return pd.DataFrame(X)
     array = np.asarray(X)
     if array.ndim not in (1, 2):
         raise ValueError(f"it has {array.ndim} dimensions, and needs 2.")
     return pd.DataFrame(array.astype(array.dtype.newbyteorder("="), copy=False), copy=False)
+
+
+def from_arrow(given: Any) -> pd.DataFrame | pd.Series:
+    """A table or a column of polars or pyarrow."""
+    try:
+        return given.to_pandas()
+    except ImportError:  # polars converts text through pyarrow.
+        if hasattr(given, "get_columns"):
+            return pd.DataFrame({column.name: column.to_numpy() for column in given.get_columns()})
+        return pd.Series(given.to_numpy(), name=given.name)
 
 
 def rows_first(X: xr.DataArray, y: Any = None) -> xr.DataArray:

@@ -12,7 +12,7 @@ from casewise._base.errors import CasewiseError, listed, warn
 from casewise._base.labels import distinct
 from casewise._contract.data import Array
 from casewise._contract.normalised import FullModel
-from casewise._inputs.frames import factorize, is_name, numbers, position, rows_first
+from casewise._inputs.frames import factorize, from_arrow, is_name, numbers, position, rows_first
 from casewise._registry.discovery import registry
 
 _FLOATS = (float, np.floating)
@@ -50,6 +50,12 @@ def split(y: Any, rows: int, model: FullModel) -> list[Any]:
         parts = [y[:, at].reset_coords(drop=True).rename(name) for at, name in enumerate(across)]
     elif isinstance(y, pd.DataFrame):
         parts = [values for _, values in y.items()]
+    elif hasattr(y, "to_pandas") and hasattr(y, "columns"):
+        parts = (
+            [y.select([name]) for name in y.schema.names]
+            if hasattr(y, "num_rows")
+            else y.get_columns()
+        )
     elif len(getattr(y, "shape", ())) == 2 and model.several_targets:
         parts = [y[:, at] for at in range(y.shape[1])]
     require_count(len(parts), model)
@@ -95,6 +101,9 @@ def _unindexed(y: xr.DataArray, rows: pd.Index) -> Any:
 
 def _series(y: Any, what: str) -> pd.Series:
     one = "target" if what == "y" else "value"
+    if hasattr(y, "to_pandas") and not isinstance(y, xr.DataArray | xr.Dataset):
+        y = pd.DataFrame(from_arrow(y)).squeeze(axis=1)
+        y = y.rename(y.name or None) if y.ndim == 1 else y
     if getattr(y, "ndim", 1) == 2 and y.shape[1] == 1:
         y = np.asarray(y)[:, 0]
     if getattr(y, "ndim", 1) != 1 or not hasattr(y, "__len__") or isinstance(y, set | dict):

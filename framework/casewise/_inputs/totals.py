@@ -56,10 +56,14 @@ def _labelled(values: Array, texts: list[pd.Index | pd.Series]) -> set[int]:
         if len(rows) == 1 and _WORD.fullmatch(cells[rows[0]]):
             found.add(rows[0])
         edges, others = [-1, *rows, len(values)], np.delete(values, rows, axis=0)
+        borne_out = []
         for before, row, after in islice(zip(edges, rows, edges[2:], strict=False), _MOST_FOUND):
             runs = values[before + 1 : row], values[row + 1 : after], others
             if any(_most(_sums_up(values[row], run), least=1) for run in runs if len(run) > 1):
-                found.add(row)
+                borne_out.append(row)
+        # Among many rows of a class called "average", a few will be so by chance.
+        if 2 * len(borne_out) >= min(len(rows), _MOST_FOUND):
+            found.update(borne_out)
     return found
 
 
@@ -99,7 +103,7 @@ def _sums_up(row: Array, run: Array) -> Array:
     is_mean = (np.abs(row - total / count) < 0.01 * spread) | (
         np.any(rounded, axis=0) & (np.abs(row - total / count) < 0.1 * spread)
     )
-    return (np.isclose(row, total, 1e-3, 0) | is_mean) & (row != 0)
+    return (np.isclose(row, total, 1e-3, 0) | is_mean) & (row != 0) & np.isfinite(spread)
 
 
 def _most(matches: Array, least: int) -> Array:

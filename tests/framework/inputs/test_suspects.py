@@ -122,3 +122,12 @@ def test_a_total_that_is_not_fitted_and_a_name_that_is_no_total(table):
 def test_the_example_data_get_no_warning(name):
     table = getattr(cw.datasets, name)().select_dtypes("number")
     assert heard(table, None, cw.model("fcm", clusters=2)) == ""
+
+
+def test_a_class_called_average_and_numbers_too_large_to_square(table):
+    pupils = pd.DataFrame({"g": ["slow", "slow", "average"] * 8, "days": np.arange(N) ** 2 % 17})
+    pupils.loc[:2, "days"] = [4, 8, 6]
+    assert heard(pupils) == ""
+    with recorded(show=False) as notes, pytest.raises(cw.CasewiseError, match="too large"):
+        cw.fit("lda", table[["length", "mass"]] * 1e200, table["g"])
+    assert not notes

@@ -133,7 +133,7 @@ class Cells:
     @cached_property
     def _texts(self) -> list[str]:
         """The distinct cells as text, trimmed unless that would merge two of them."""
-        texts = [_as_text(cell) for cell in self.distinct]
+        texts = [as_text(cell) for cell in self.distinct]
         trimmed = [text.strip() for text in texts]
         if trimmed == texts:
             return texts
@@ -172,7 +172,8 @@ class Cells:
         return (np.array(self._texts, dtype=object) if values is None else values)[self.codes]
 
 
-def _as_text(cell: str | float) -> str:
+def as_text(cell: str | float) -> str:
+    """A cell as a label, so that 5.0 is "5"."""
     if isinstance(cell, str):
         # macOS stores an accent apart from its letter.
         return cell if cell.isascii() else unicodedata.normalize("NFC", cell)

@@ -19,7 +19,7 @@ from casewise._inputs.reading.cells import Column
 from casewise._inputs.reading.encoding import to_utf8
 from casewise._inputs.reading.footer import without_note_lines
 from casewise._inputs.reading.frame import Grid, label_positions, no_rows
-from casewise._inputs.reading.head import Row, is_blank
+from casewise._inputs.reading.head import Row, filled_cells, is_blank
 from casewise._inputs.reading.layout import find_layout
 from casewise._inputs.reading.numerals import MISSING, are_padded, evident_mark, is_number, plain
 from casewise._inputs.reading.options import Options, option
@@ -37,7 +37,7 @@ def read_delimited(data: bytes, options: Options) -> Grid:
     if not sample:
         raise no_rows(options)
     labels = label_positions(layout.names, layout.row_names, options)
-    marks, words = _survey(sample, width, labels, options)
+    marks, words = _survey(sample, width, labels, dialect, options)
     decimal = _parser_mark(marks, dialect, options)
     body = _Body(data, sample[0].line - 1, dialect, width, decimal, labels | words)
     if layout.shifted and options.header is None and not body.starts_quoted():
@@ -58,9 +58,9 @@ def read_delimited(data: bytes, options: Options) -> Grid:
 
 
 def _survey(
-    sample: list[Row], width: int, labels: set[int], options: Options
+    sample: list[Row], width: int, labels: set[int], dialect: Dialect, options: Options
 ) -> tuple[set[str], set[int]]:
-    """The decimal marks that the first rows show, and their columns of words or codes."""
+    """The decimal marks that the first rows show, and the columns that must be read as text."""
     marks, words = set(), set()
     rows = [row.cells for row in sample if len(row.cells) == width]
     for position, column in enumerate(zip(*rows, strict=True)):
@@ -70,6 +70,8 @@ def _survey(
             words.add(position)
         elif position not in labels and (mark := evident_mark(numbers, options.thousands)):
             marks.add(mark)
+        elif dialect.sep == ";" and not options.decimal_mark and "." in "".join(numbers):
+            words.add(position)  # Such as 1.234, whatever the other columns say.
     return marks, words
 
 
@@ -200,7 +202,9 @@ def _even(rows: Iterable[Row], width: int, options: Options) -> Iterator[list[An
 
 
 def _ragged(row: Row, width: int, options: Options) -> CasewiseError:
-    if len(row.cells) > width:
+    if len(row.cells) > width == len(filled_cells(row)):
+        advice = f"If tabs line up the columns, use {option('sep', 'space')}. Else remove the gaps"
+    elif len(row.cells) > width:
         advice = "Put quotation marks around a cell that holds the separator"
     elif any("\n" in str(cell) for cell in row.cells):
         advice = "Close the quotation mark that opens there"

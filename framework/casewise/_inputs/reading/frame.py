@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from casewise._base.errors import CasewiseError, listed, warn
 from casewise._inputs.reading.cells import Cells, Column, narrowed
+from casewise._inputs.reading.codes import with_labels, without_codes
 from casewise._inputs.reading.columns import match_column
 from casewise._inputs.reading.footer import without_note_cells
 from casewise._inputs.reading.numerals import is_missing_number, parse
@@ -23,6 +26,7 @@ class Grid:
 
     `row_names` is the position of the file's own row labels, `marks` are the decimal marks
     seen in columns that are already numbers, and `sep` is None unless the file was text.
+    `classes` has, by position, the value labels of each column that the file says holds codes.
     """
 
     names: list[str]
@@ -30,6 +34,7 @@ class Grid:
     row_names: int | None = None
     marks: set[str] = field(default_factory=set)
     sep: str | None = None
+    classes: Mapping[int, Mapping[Any, str]] = field(default_factory=dict)
 
 
 def no_rows(options: Options) -> CasewiseError:
@@ -55,7 +60,7 @@ def _shown_name(name: str, position: int) -> str:
 
 def to_frame(grid: Grid, options: Options) -> pd.DataFrame:
     """The finished table."""
-    if not len(grid.columns[0]):
+    if not grid.columns or not len(grid.columns[0]):
         raise no_rows(options)
     grid = replace(grid, columns=without_note_cells(grid.columns, options))
     frame = _typed(grid, options)
@@ -72,10 +77,17 @@ def _typed(grid: Grid, options: Options) -> pd.DataFrame:
         for position, column in enumerate(grid.columns)
         if position not in (index, grid.row_names) and (grid.names[position] or _is_used(column))
     ]
+    codes = _missing_codes(grid.names, options)
+    raw = {position: without_codes(grid.columns[position], codes[position]) for position in kept}
+    for position in grid.classes.keys() & raw.keys():
+        named = with_labels(raw[position], grid.classes[position], asked_for=position in labels)
+        if named is not None:
+            raw[position] = named
+            labels.add(position)
     cells = {
-        position: Cells(grid.columns[position], options.thousands)
-        for position in kept
-        if position in labels or grid.columns[position].dtype == object
+        position: Cells(column, options.thousands)
+        for position, column in raw.items()
+        if position in labels or column.dtype == object
     }
     marks = grid.marks | {
         column.mark
@@ -83,18 +95,30 @@ def _typed(grid: Grid, options: Options) -> pd.DataFrame:
         if j not in labels and column.is_numeric
         if column.mark
     }
-    columns = {}
+    columns, doubts = {}, []
     for position, name in zip(kept, _distinct_names(grid.names, kept, options), strict=True):
         if position not in cells:
-            columns[name] = narrowed(grid.columns[position])
+            columns[name] = narrowed(raw[position])
         elif position in labels:
             columns[name] = _labels(cells[position], name, options)
         elif cells[position].is_numeric:
-            decimal = _decimal(cells[position], name, marks, grid.sep, options)
-            columns[name] = cells[position].numbers(decimal)
+            decimal, doubt = _decimal(cells[position], name, marks, grid.sep, options)
+            doubts += [(doubt, decimal, name)] if doubt else []
+            columns[name] = without_codes(cells[position].numbers(decimal), codes[position])
         else:
             columns[name] = cells[position].text()
+    if doubts:
+        _warn_of_marks(doubts, options)
     return pd.DataFrame(columns, index=_index(grid, index), copy=False)
+
+
+def _missing_codes(names: list[str], options: Options) -> list[list[str]]:
+    """For each column, what the user says marks a missing value."""
+    codes: list[list[str]] = [[] for _ in names]
+    for name, code in options.na_values:
+        for column in codes if name is None else [codes[_position(name, names)]]:
+            column.append(code)
+    return codes
 
 
 def _is_used(column: Column) -> bool:
@@ -140,24 +164,27 @@ def _labels(cells: Cells, name: str, options: Options) -> Column:
     return cells.labels()
 
 
-def _decimal(cells: Cells, name: str, marks: set[str], sep: str | None, options: Options) -> str:
-    """A column's decimal mark: the user's, else its own, else that of the other columns."""
+def _decimal(
+    cells: Cells, name: str, marks: set[str], sep: str | None, options: Options
+) -> tuple[str, str | None]:
+    """A column's decimal mark, and a cell that casts doubt on it.
+
+    The mark is the user's, else the column's own, else that of the other columns.
+    """
     if options.decimal_mark:
-        return options.decimal_mark
+        return options.decimal_mark, None
     if cells.mark:
-        if slip := cells.slipped(cells.mark):
-            warn(_assumed(slip, cells.mark, name, options))
-        return cells.mark
+        return cells.mark, cells.slipped(cells.mark)
     cell = cells.ambiguous()
-    if cell is None or len(marks) == 1:
-        return min(marks, default=".")
-    if not marks and sep == "," and "." in cell:
-        return "."
-    # Programs that write commas between cells, or points between tabs, nearly all mean this.
-    if not marks and (sep == "," or (sep != ";" and "." in cell)):
-        warn(_assumed(cell, ".", name, options))
-        marks.add(".")  # One warning serves all the columns.
-        return "."
+    if cell is None:
+        return min(marks, default="."), None
+    # Programs that write commas between cells, or points between tabs, nearly all mean a point.
+    usual = {"."} if sep == "," or (sep != ";" and "." in cell) else set()
+    if len(likely := marks or usual) == 1:
+        (mark,) = likely
+        # The other columns may hold dates such as 15.03, so they settle only the expected case.
+        expected = mark == "," or sep == "," or (bool(marks) and sep != ";")
+        return mark, None if mark in cell and expected else cell
     raise CasewiseError(
         f"{cell!r} in column {name!r} of {options.name} could be {parse(cell, '.'):g} or "
         f"{parse(cell, ','):g}. Set {option('decimal', '.')} for the first, or "
@@ -165,10 +192,12 @@ def _decimal(cells: Cells, name: str, marks: set[str], sep: str | None, options:
     )
 
 
-def _assumed(cell: str, decimal: str, name: str, options: Options) -> str:
+def _warn_of_marks(doubts: list[tuple[str, str, str]], options: Options) -> None:
+    (cell, decimal, name), *more = doubts
     other = "," if decimal == "." else "."
-    return (
+    also = f" The same doubt holds for {listed(name for _, _, name in more)}." if more else ""
+    warn(
         f"{cell!r} in column {name!r} of {options.name} was read as {parse(cell, decimal):g}, "
-        f"but could be {parse(cell, other):g}. Set {option('decimal', decimal)} to confirm it, "
-        f"or {option('decimal', other)}."
+        f"but could be {parse(cell, other):g}.{also} Set {option('decimal', decimal)} to confirm "
+        f"it, or {option('decimal', other)}."
     )

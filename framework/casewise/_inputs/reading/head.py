@@ -55,7 +55,7 @@ class Profile:
 
     def __init__(self, head: list[Row], width: int) -> None:
         rows = [cells for cells in past_comments(head) if len(cells) == width] or [[""] * width]
-        self.width = width
+        self.width, self.rows = width, rows
         self.columns = list(zip(*rows[len(rows) // 2 :], strict=True))
         self.used = [j for j in range(width) if any(not is_blank(row[j]) for row in rows)] or [0]
         self.filled = sum(not all(map(is_blank, column)) for column in self.columns)
@@ -71,6 +71,12 @@ class Profile:
         """Whether `row` has words, and no numbers, where the numbers belong."""
         numbers, words = self.split(row)
         return bool(words) and not numbers
+
+    def repeated(self, row: Row) -> int:
+        """How many of the labels in `row` occur again in their columns, as no name would."""
+        others = [cells for cells in self.rows if cells != row.cells]
+        labels = [(j, c) for j, c in enumerate(row.cells[: self.width]) if j not in self.numeric]
+        return sum(any(cells[j] == c for cells in others) for j, c in labels if not is_blank(c))
 
     def fits(self, row: Row) -> bool:
         """Whether `row` is as wide as the table, or a header without a cell for row names."""

@@ -20,9 +20,10 @@ from casewise._inputs.reading.numerals import is_missing_number, is_number, pars
 from casewise._inputs.reading.options import Options, option
 
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|.*[%°/²³$€].*|:?-{2,}:?|units?|[kcmµμnd]?(?:m|g|l|s|hz|pa|mol)|min|years?",
+    r"[(\[].*[)\]]|.*[%°/²³$€].*|:?-{2,}:?|units?|[kcmµμnd]?(?:m|g|l|s|hz|pa|mol)|min|years?|pp[mbt]",
     re.IGNORECASE,
 )
+_BOUND = tuple("<>≤≥")
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def find_layout(head: list[Row], width: int, options: Options) -> Layout:
     if not (_is_header(head, top, body, options) if options.header is None else options.header):
         return _without_header(head, top, body, options)
     start = top + 1
-    if start + 1 < len(head) and _is_units(head[start], body):
+    if start + 1 < len(head) and (_is_units(head[start], body) or _is_caption(head[start], body)):
         warn(
             f"Line {head[start].line} of {options.name} ({listed(filled_cells(head[start]))}) "
             "holds no numbers and was left out as a row of units. If it names the columns, "
@@ -107,8 +108,9 @@ def _is_above_header(row: Row, below: Row, body: Profile, options: Options) -> b
         return False
     if _names_a_label(below, options):
         return True
-    if len(body.split(below)[1]) < 2 and not body.split(row)[0]:
-        return False  # One word may be a stray cell in the first row of data.
+    words = [word for word in body.split(below)[1] if not str(word).startswith(_BOUND)]
+    if (len(words) < 2 or body.repeated(below)) and not body.split(row)[0]:
+        return False  # It may be the first row of data, with a stray word or cells such as <0.1.
     if below.line == row.line + 1 and len(set(filled_cells(row))) + is_blank(row.cells[0]) >= len(
         names
     ):
@@ -136,13 +138,23 @@ def _is_units(row: Row, body: Profile) -> bool:
     return body.is_words(row) and 2 * len(units) > len(words)
 
 
+def _is_caption(row: Row, body: Profile) -> bool:
+    """Whether `row` has words above the numbers, and nothing above the labels."""
+    labels = [cell for j, cell in enumerate(row.cells) if j in body.used and j not in body.numeric]
+    bounds = any(str(cell).startswith(_BOUND) for cell in row.cells)
+    return body.is_words(row) and bool(labels) and all(map(is_blank, labels)) and not bounds
+
+
 def _is_header(head: list[Row], top: int, body: Profile, options: Options) -> bool:
     row = head[top]
     numbers, words = body.split(row)
     if len(head) == top + 1:
         return not any(map(is_number, row.cells))
-    if _names_a_label(row, options) or not body.numeric:
+    if _names_a_label(row, options):
         return True
+    # Numbered rows under a blank corner say no more of the header than text does.
+    if not body.numeric or (body.numeric == [0] and is_blank(row.cells[0])):
+        return 2 * body.repeated(row) < len(filled_cells(row))
     if (numbers or not words) and any(re.fullmatch(r"[Vv]\d+", name) for name in options.labels):
         return False
     if len(row.cells) == body.width - 1 and not any(map(is_number, row.cells)):
@@ -170,7 +182,18 @@ def _is_scale(row: Row, numbers: list[Cell], body: Profile) -> bool:
     named = any(not is_number(cell) and cell not in column for cell, column in others)
     fractions = any(re.search(r"[.,]", str(body.columns[j][-1])) for j in body.numeric)
     whole = not any(re.search(r"[.,]", str(cell)) for cell in numbers)
-    return (named and (even or len(values) > 5)) or (even and whole and fractions)
+    apart = whole and all(
+        _is_apart(row.cells[j], body.columns[j]) for j in body.numeric if j < len(row.cells)
+    )
+    return (named and (even or apart or len(values) > 5)) or (even and whole and fractions)
+
+
+def _is_apart(cell: Cell, column: tuple[Cell, ...]) -> bool:
+    """Whether a number could be a year or a wavelength, and is far from each of a column's."""
+    size, *others = (
+        abs(parse(plain(str(c)), ".") or parse(plain(str(c)), ",") or 0) for c in (cell, *column)
+    )
+    return size >= 100 and all(size > 2 * other or 2 * size < other for other in others)
 
 
 def _without_header(head: list[Row], top: int, body: Profile, options: Options) -> Layout:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -16,7 +17,10 @@ _SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "\\s+": " ", "comma": ",", "
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `read_table`. `name` is what messages call the file."""
+    """The arguments of `read_table`. `name` is what messages call the file.
+
+    `na_values` pairs each code with its column, or with None if it holds for all.
+    """
 
     name: str
     id: str | None
@@ -29,6 +33,7 @@ class Options:
     header: bool | None
     skip: int | None
     max_size: int
+    na_values: tuple[tuple[str | None, str], ...]
 
     def __post_init__(self) -> None:
         if self.sep is not None and not _is_separator(self.sep):
@@ -87,6 +92,20 @@ def size_limit(given: float | str | None) -> int:
     if not isinstance(given, Real) or not given > 0:
         raise _invalid("max_size", given, "a number of bytes, or a size such as '8GB'")
     return int(min(given, 2**62))
+
+
+def missing_codes(given: object, column: str | None = None) -> Iterator[tuple[str | None, str]]:
+    """`na_values` as pairs of a column and a code."""
+    if isinstance(given, str | Real):
+        yield column, str(given).strip()
+    elif isinstance(given, Mapping):
+        for name, codes in given.items():
+            yield from missing_codes(codes, str(name))
+    elif isinstance(given, Iterable):
+        for code in given:
+            yield from missing_codes(code, column)
+    elif given is not None:
+        raise _invalid("na_values", given, "a code such as -999, a list, or a dict by column")
 
 
 def _is_separator(sep: object) -> bool:

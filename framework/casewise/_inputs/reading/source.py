@@ -12,27 +12,33 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any, Literal
+from typing import IO, Any
 
 from casewise._base.errors import CasewiseError, listed
 from casewise._inputs.reading.options import Options
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
-Kind = Literal["text", "workbook", "netcdf"]
 
 _CHUNK = 1 << 24
 _MOST_LAYERS = 3
-_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
+_KINDS = {
+    rb"CDF[\x01\x02\x05]|\x89HDF\r\n\x1a\n": "netcdf",
+    rb"\xd0\xcf\x11\xe0": "xls",
+    rb"PAR1[\x00-\x1f](?<![\t\r\n])": "parquet",
+    rb"ARROW1\x00": "feather",
+    rb"<stata_dta>|[h-s][\x01\x02]\x01": "dta",
+    rb"\$FL[23]@": "sav",
+    rb"(?s).{40}ASCII SPSS PORT FILE": "por",
+    rb"\x00{12}\xc2\xea\x81\x60": "sas7bdat",
+    rb"HEADER RECORD\*{7}LIB": "xport",
+    rb"(?i)(\xef\xbb\xbf)?(\s|%[^\r\n]*)*+@relation\s": "arff",
+}
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _COMPRESSED = {rb"\x1f\x8b": "gzip", rb"BZh\d(1AY&SY|\x17rE8P)": "bz2", rb"\xfd7zXZ\x00": "lzma"}
 _FOREIGN = {
-    rb"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     rb"%PDF-": "a PDF document",
-    rb"PAR1[\x00-\x1f]": "a Parquet file",
-    rb"ARROW1\x00": "an Arrow file",
+    rb"FEA1\x00": "a Feather file of version 1",
     rb"SQLite format 3": "an SQLite database",
-    rb"\$FL[23]@": "an SPSS file",
-    rb"<stata_dta>": "a Stata file",
     rb"(RD[AX][23]\n)?X\n\x00": "an R data file",
     rb"\x93NUMPY": "a NumPy file",
     rb"MATLAB \d\.\d MAT-file": "a MATLAB file",
@@ -119,16 +125,26 @@ def damaged(kind: str, options: Options) -> Iterator[None]:
         ) from error
 
 
-def unpack(data: bytes, options: Options) -> tuple[Kind, bytes]:
+def library(module: str, kind: str, options: Options) -> Any:
+    """A module of the extra ``files``."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise CasewiseError(
+            f"{options.name} is {kind}, and reading it needs {module.replace('_', '-')}. "
+            "Install casewise with its extra 'files', or save the table as CSV."
+        ) from error
+
+
+def unpack(data: bytes, options: Options) -> tuple[str, bytes]:
     """The kind of table in `data`, and its bytes without any compression around them."""
     for _ in range(_MOST_LAYERS):
-        if data.startswith(_NETCDF):
-            return "netcdf", data
+        if kind := _recognise(data, _KINDS):
+            return kind, data
         if data.startswith(_ZIP):
-            member = _only_member(data, options)
-            if member is None:
-                return "workbook", data
-            data = member
+            kind, data = _unzipped(data, options)
+            if kind:
+                return kind, data
         elif module := _recognise(data, _COMPRESSED):
             opener = importlib.import_module(module).open
             with damaged("a compressed file", options), opener(io.BytesIO(data)) as stream:
@@ -136,16 +152,16 @@ def unpack(data: bytes, options: Options) -> tuple[Kind, bytes]:
         elif kind := _recognise(data, _FOREIGN):
             raise _foreign(kind, options)
         else:
-            return "text", data
+            return "delimited", data
     raise CasewiseError(f"{options.name} is compressed several times over. Unpack it first.")
 
 
 def _recognise(data: bytes, signatures: dict[bytes, str]) -> str | None:
-    return next((kind for mark, kind in signatures.items() if re.match(mark, data[:1024])), None)
+    return next((kind for mark, kind in signatures.items() if re.match(mark, data)), None)
 
 
-def _only_member(data: bytes, options: Options) -> bytes | None:
-    """The one file in a zip archive, or None if the archive is a workbook."""
+def _unzipped(data: bytes, options: Options) -> tuple[str | None, bytes]:
+    """The kind of workbook that a zip archive is, or else None and the one file in it."""
     with damaged("a workbook or a zip archive", options):
         archive = zipfile.ZipFile(io.BytesIO(data))
         # zipfile never reads past a member's declared size, so these can be trusted.
@@ -153,17 +169,19 @@ def _only_member(data: bytes, options: Options) -> bytes | None:
         names = archive.namelist()
         if "xl/workbook.bin" in names:
             raise _foreign("a binary .xlsb workbook", options)
+        if "mimetype" in names and b".spreadsheet" in archive.read("mimetype"):
+            return "ods", data
         if "content.xml" in names or "word/document.xml" in names:
-            raise _foreign("an OpenDocument or Word file", options)
+            raise _foreign("an OpenDocument or Word text", options)
         if "[Content_Types].xml" in names:
-            return None
+            return "xlsx", data
         files = [name for name in names if not re.search(r"/$|^__MACOSX/|\.DS_Store$", name)]
         if len(files) != 1:
             raise CasewiseError(
                 f"{options.name} is a zip archive of {len(files):,} files ({listed(files)}). "
                 "Unpack it and give the one with the table."
             )
-        return _drain(archive.open(files[0]), options, "expands to at least")[0]
+        return None, _drain(archive.open(files[0]), options, "expands to at least")[0]
 
 
 def _foreign(kind: str, options: Options) -> CasewiseError:

@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import importlib
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from casewise._base.errors import CasewiseError, recorded
-from casewise._inputs.reading.options import Options, character, option, size_limit
+from casewise._inputs.reading.options import Options, character, missing_codes, option, size_limit
 from casewise._inputs.reading.source import Source, load, name_of, unpack
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from casewise._inputs.reading.frame import Grid
+
+# Each kind of file has a function read_<kind>, in the module of its name or else in these.
+_MODULES = {
+    **dict.fromkeys(("parquet", "feather"), "arrow"),
+    **dict.fromkeys(("dta", "sav", "por", "sas7bdat", "xport"), "statistical"),
+}
 
 
 def read_table(
@@ -19,6 +28,7 @@ def read_table(
     *,
     id: str | None = None,
     text: str | Iterable[str] = (),
+    na_values: str | float | Iterable[str | float] | Mapping[str, Any] | None = None,
     sep: str | None = None,
     decimal: str | None = None,
     thousands: str | None = None,
@@ -28,7 +38,10 @@ def read_table(
     skip: int | None = None,
     max_size: int | str | None = None,
 ) -> pd.DataFrame:
-    """Read a table from a CSV, TSV, space-separated, .xlsx or netCDF file, as it was saved.
+    """Read a table from a file, as it was saved.
+
+    The file may be CSV, TSV, space-separated text, ARFF, .xlsx or netCDF. With the extra
+    ``files`` it may also be .xls, .ods, Parquet, Feather, or from Stata, SPSS or SAS.
 
     The kind of file and its conventions are found from its content. Where they are in doubt,
     a warning or an error names the option that settles it.
@@ -42,6 +55,8 @@ def read_table(
         any, and otherwise rows are numbered from 1.
     text : str or iterable of str
         Columns that hold labels, so that 007 stays "007". Plain whole numbers stay numbers.
+    na_values : code, list of codes, or dict of them by column, optional
+        What else marks a missing value, such as ``-999`` or ``{"age": [98, 99]}``.
     sep : str, optional
         The character between cells, "tab", or "space" for any run of spaces and tabs.
     decimal : {".", ","}, optional
@@ -58,7 +73,7 @@ def read_table(
         The number of lines above the table, blank ones included.
     max_size : int or str, default "2GB"
         The largest input to accept, in bytes or as text. It also bounds what a compressed
-        file, a workbook or a netCDF file expands to.
+        or binary file expands to, at 8 bytes a cell.
 
     Returns
     -------
@@ -89,6 +104,7 @@ def read_table(
         header=header,
         skip=skip,
         max_size=size_limit(max_size),
+        na_values=tuple(missing_codes(na_values)),
     )
     # Recorded, so that each warning comes once and none comes from inside a parser's guard.
     with recorded():
@@ -96,17 +112,18 @@ def read_table(
 
 
 def _read(path: Source, options: Options) -> pd.DataFrame:
-    # Imported here, so that importing this package does not import pandas.
-    from casewise._inputs.reading.delimited import read_delimited
     from casewise._inputs.reading.frame import to_frame
-    from casewise._inputs.reading.netcdf import read_netcdf
-    from casewise._inputs.reading.workbook import read_workbook
 
     data, decoded = load(path, options)
     if decoded:
         options = replace(options, encoding="utf-8")
     kind, data = unpack(data, options)
-    if options.sheet is not None and kind != "workbook":
+    if options.sheet is not None and kind not in ("xlsx", "xls", "ods"):
         raise CasewiseError(f"{options.name} is not a workbook. Leave out {option('sheet')}.")
-    readers = {"text": read_delimited, "workbook": read_workbook, "netcdf": read_netcdf}
-    return to_frame(readers[kind](data, options), options)
+    return to_frame(_grid(kind, data, options), options)
+
+
+def _grid(kind: str, data: bytes, options: Options) -> Grid:
+    # Imported on use, since the readers import pandas, xarray and openpyxl.
+    module = importlib.import_module(f"{__package__}.{_MODULES.get(kind, kind)}")
+    return getattr(module, f"read_{kind}")(data, options)

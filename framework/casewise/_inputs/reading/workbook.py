@@ -1,37 +1,46 @@
-"""Excel workbooks (.xlsx and .xlsm)."""
+"""Workbooks of any kind: choosing a sheet, and finding the table on it."""
 
 from __future__ import annotations
 
-import datetime
-import io
-import re
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from casewise._base.errors import CasewiseError, listed, warn
-from casewise._base.process import filters_kept
+from casewise._inputs.reading.cells import as_cell
 from casewise._inputs.reading.columns import match_column
 from casewise._inputs.reading.frame import Grid, no_rows
 from casewise._inputs.reading.head import Cell, Row, head_of, is_blank
 from casewise._inputs.reading.layout import find_layout
 from casewise._inputs.reading.options import Options, option
-from casewise._inputs.reading.source import damaged
 
-_BYTES_PER_CELL = 8
-# openpyxl's streaming mode tells none of these, and its other mode builds every cell of a range.
-_ADDRESS = rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Z]{1,3})(\d+)["'][^<>]*(?<!/)>"""
-_FILLED = re.compile(_ADDRESS + rb"(?!</)")
-_FORMULA = rb"\s*<(?:\w+:)?f\b[^<>]*(?:/>|>[^<]*</(?:\w+:)?f>)\s*"
-_UNCALCULATED = re.compile(_ADDRESS + _FORMULA + rb"(?:<v\s*/>|<v></v>)?\s*</(?:\w+:)?c>")
-_MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d+):[A-Z]{1,3}(\d+)"')
+CORNER = 100
+
+Values = Iterable[Sequence[Any]]
+# A cell that is merged downwards: its column from 0, and its first and last row from 1.
+Merge = tuple[int, int, int]
 
 
-def read_workbook(data: bytes, options: Options) -> Grid:
-    """The cells of one sheet."""
-    rows = [row for row in _chosen_rows(data, options) if row.line > (options.skip or 0)]
+@dataclass(frozen=True)
+class Sheet:
+    """A sheet that is read on demand. `corner` gives at least its first `CORNER` rows."""
+
+    title: str
+    visible: bool
+    corner: Callable[[], Values]
+    content: Callable[[], tuple[Values, Iterable[Merge]]]
+
+
+def table_on(sheets: list[Sheet], options: Options) -> Grid:
+    """The cells of the sheet that the user named, or of the first with a table."""
+    named = options.sheet
+    values, merges = (_first(sheets, options) if named is None else _named(sheets, named)).content()
+    rows = list(_filled(values, options))
+    _fill_merged(rows, merges)
+    rows = [row for row in rows if row.line > (options.skip or 0)]
     if not rows:
         raise no_rows(options)
     width = max(len(row.cells) for row in rows)
@@ -43,28 +52,37 @@ def read_workbook(data: bytes, options: Options) -> Grid:
     return Grid(layout.names, list(np.array(body, dtype=object).T), layout.row_names)
 
 
+def require_range(rows: int, columns: int, options: Options) -> None:
+    """Refuse a range of cells that is past the size limit."""
+    if 8 * rows * columns > options.max_size:
+        from openpyxl.utils import get_column_letter
+
+        far = f"{get_column_letter(min(columns, 18278))}{rows}"
+        verb = f"has cells as far as {far} (delete any stray ones), so it expands to"
+        options.require_size(8 * rows * columns, verb)
+
+
+def uncalculated(address: str, title: str, options: Options) -> CasewiseError:
+    """The error for a formula that a program wrote, and no spreadsheet has yet opened."""
+    return CasewiseError(
+        f"The formula in {address} of sheet {title!r} in {options.name} has no saved value. "
+        "Open the file in a spreadsheet, recalculate it and save it."
+    )
+
+
+def as_shown(value: Any, number_format: str) -> Any:
+    """A cell's value, or the code 007 if that is how its format shows 7."""
+    padded = len(number_format) > 1 and not number_format.strip("0")
+    if padded and type(value) in (int, float) and value == int(value):
+        return str(int(value)).zfill(len(number_format))
+    return value
+
+
 def _padded(row: Row, width: int) -> list[Cell]:
     return row.cells + [""] * (width - len(row.cells))
 
 
-def _chosen_rows(data: bytes, options: Options) -> list[Row]:
-    import openpyxl
-
-    with damaged("a workbook", options), filters_kept():
-        # openpyxl warns of styles and extensions that it would lose in writing.
-        warnings.filterwarnings("ignore", module="openpyxl")
-        book = openpyxl.load_workbook(
-            io.BytesIO(data), read_only=True, data_only=True, keep_links=False
-        )
-        try:
-            if options.sheet is not None:
-                return _rows(_named(book.worksheets, options.sheet), options)
-            return _rows(_first_table(book.worksheets, options), options)
-        finally:
-            book.close()
-
-
-def _named(sheets: list[Any], name: str | int) -> Any:
+def _named(sheets: list[Sheet], name: str | int) -> Sheet:
     titles = [sheet.title for sheet in sheets]
     by_number = isinstance(name, int) or (name not in titles and str(name).isdecimal())
     if by_number and 1 <= int(name) <= len(sheets):
@@ -72,12 +90,12 @@ def _named(sheets: list[Any], name: str | int) -> Any:
     return sheets[titles.index(match_column(name, titles, "sheet"))]
 
 
-def _first_table(sheets: list[Any], options: Options) -> Any:
+def _first(sheets: list[Sheet], options: Options) -> Sheet:
     """The first visible sheet with more than notes on it, or failing that with anything."""
-    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
-    corners = [(sheet, _corner(sheet)) for sheet in visible]
-    used = [sheet for sheet, corner in corners if corner]
-    tables = [sheet for sheet, corner in corners if sum(count > 1 for count in corner) > 1]
+    visible = [sheet for sheet in sheets if sheet.visible] or sheets
+    corners = [(sheet, _counts(sheet)) for sheet in visible]
+    used = [sheet for sheet, counts in corners if any(counts)]
+    tables = [sheet for sheet, counts in corners if sum(count > 1 for count in counts) > 1]
     chosen = (tables or used or visible)[0]
     if len(used) > 1:
         others = listed(sheet.title for sheet in used if sheet is not chosen)
@@ -88,89 +106,31 @@ def _first_table(sheets: list[Any], options: Options) -> Any:
     return chosen
 
 
-def _corner(sheet: Any) -> list[int]:
-    """The number of values in each row of the sheet's top left that has any."""
-    rows = sheet.iter_rows(max_row=100, max_col=100, values_only=True)
-    return [count for row in rows if (count := sum(value is not None for value in row))]
+def _counts(sheet: Sheet) -> list[int]:
+    """The number of values in each of the sheet's first rows."""
+    rows = islice(sheet.corner(), CORNER)
+    return [sum(value not in (None, "") for value in row) for row in rows]
 
 
-def _rows(sheet: Any, options: Options) -> list[Row]:
-    with sheet._get_source() as source:
-        xml = source.read()
-    _require_calculated(xml, sheet.title, options)
-    last_row, last_column = _extent(xml, options)
-    # The dimensions that a sheet declares are often wrong, in either direction.
-    sheet.reset_dimensions()
-    rows = list(_filled(sheet.iter_rows(max_row=last_row, max_col=last_column), options))
-    _fill_merged(rows, xml)
-    return rows
-
-
-def _extent(xml: bytes, options: Options) -> tuple[int | None, int | None]:
-    """The last row and column with a value, if cells carry addresses. Refuses a vast range."""
-    from openpyxl.utils import column_index_from_string
-
-    letters, last_row = set(), 0
-    for match in _FILLED.finditer(xml):
-        letters.add(match[1])
-        last_row = max(last_row, int(match[2]))
-    if not letters:
-        return None, None
-    last = max(letters, key=lambda name: (len(name), name)).decode()
-    last_column = column_index_from_string(last)
-    verb = f"has cells as far as {last}{last_row} (delete any stray ones), so it expands to"
-    options.require_size(last_row * last_column * _BYTES_PER_CELL, verb)
-    return last_row, last_column
-
-
-def _require_calculated(xml: bytes, title: str, options: Options) -> None:
-    """A formula that a program wrote has no value until a spreadsheet has opened it."""
-    for match in _UNCALCULATED.finditer(xml) if re.search(rb"[<:]f[ >]", xml) else ():
-        if b't="str"' not in match[0]:
-            raise CasewiseError(
-                f"The formula in cell {(match[1] + match[2]).decode()} of sheet {title!r} in "
-                f"{options.name} has no saved value. Open the file in a spreadsheet and save it."
-            )
-
-
-def _filled(rows: Iterator[tuple[Any, ...]], options: Options) -> Iterator[Row]:
+def _filled(rows: Values, options: Options) -> Iterator[Row]:
     """The rows that show anything, each up to its last value."""
-    blank, widest = None, 1
+    widest = 1
     for line, row in enumerate(rows, 1):
-        widest = max(widest, len(row))
-        options.require_size(line * widest * _BYTES_PER_CELL, "expands to at least")
-        if row is blank:  # One tuple stands for all the absent rows.
-            continue
-        cells = [_value(cell) for cell in row]
+        cells = [*map(as_cell, row)]
         while cells and is_blank(cells[-1]):
             cells.pop()
         if cells:
+            widest = max(widest, len(cells))
+            require_range(line, widest, options)
             yield Row(line, cells)
-        else:
-            blank = row
 
 
-def _value(cell: Any) -> Cell:
-    """A number, or the text that a CSV file would hold."""
-    value = cell.value
-    if value is None or isinstance(value, bool):
-        return "" if value is None else str(value).upper()
-    if isinstance(value, int) and re.fullmatch("00+", cell.number_format):
-        return str(value).zfill(len(cell.number_format))
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        return value.date().isoformat()
-    return value if isinstance(value, int | float) else str(value)
-
-
-def _fill_merged(rows: list[Row], xml: bytes) -> None:
+def _fill_merged(rows: list[Row], merges: Iterable[Merge]) -> None:
     """Give each row the label that is merged down over it, as a group's name often is."""
-    from openpyxl.utils import column_index_from_string
-
     lines = np.array([row.line for row in rows])
-    for letters, first, last in _MERGED.findall(xml):
-        column = column_index_from_string(letters.decode()) - 1
-        start, stop = np.searchsorted(lines, [int(first), int(last) + 1])
-        if start < stop and lines[start] == int(first) and column < len(rows[start].cells):
+    for column, first, last in merges:
+        start, stop = np.searchsorted(lines, [first, last + 1])
+        if start < stop and lines[start] == first and column < len(rows[start].cells):
             for row in rows[start + 1 : stop]:
                 row.cells[:] = _padded(row, column + 1)
                 row.cells[column] = rows[start].cells[column]

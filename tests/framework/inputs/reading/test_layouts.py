@@ -212,3 +212,59 @@ def test_a_name_that_could_be_a_summary_stays_unless_its_numbers_are_one(read):
 
 def test_a_summary_above_further_rows_stays(read):
     assert len(read(PLOTS + "Mean,1.425,13.75\nCV,0.25,0.28\n")) == 6
+
+
+SAMPLES = "S1,a,5.1,3.5\nS2,a,4.9,3.0\nS3,b,6.4,3.2\nS4,b,6.9,3.1\n"
+
+
+@pytest.mark.parametrize("units", [",,ppm,ppb", ",,knots,fathoms", ",,,Bq", "-,-,ppm,mg/l"])
+def test_a_row_of_units_is_left_out(read, units):
+    with pytest.warns(CasewiseWarning, match="Line 2 .* row of units"):
+        assert read(f"id,g,x,y\n{units}\n{SAMPLES}").equals(read(f"id,g,x,y\n{SAMPLES}"))
+
+
+@pytest.mark.parametrize("first", ["S0,a,<0.1,<0.05", "S0,c,>200,≤1", "S0,a,ND,BDL", ",,<1,<2"])
+def test_a_first_row_beyond_the_limits_of_detection_is_data(read, first):
+    table = read(f"id,g,x,y\n{first}\n{SAMPLES}")
+    assert (list(table), table["x"].iloc[0]) == (["id", "g", "x", "y"], first.split(",")[2])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "red,small,yes\nblue,large,no\nblue,small,no\nred,large,yes\nred,small,no\n",
+        "p;x;s\ne;x;y\ne;b;s\np;x;y\ne;b;s\n",
+        "Ann\tlow\tyes\nBob\thigh\tno\nCy\tlow\tno\nDi\tlow\tyes\nEd\thigh\tno\n",
+    ],
+)
+def test_text_without_a_header_loses_no_row(read, content):
+    with pytest.warns(CasewiseWarning, match="no header"):
+        assert read(content).shape == (5, 3)
+    assert list(read("colour,size,answer\nred,size,yes\nred,big,no\n"))[1] == "size"
+
+
+@pytest.mark.parametrize(
+    "header", ["country,1990,2000,2005,2019", "leaf,450,550,670,800", "site,2021,2019,2010,1995"]
+)
+def test_uneven_years_and_wavelengths_name_columns(read, header):
+    with pytest.warns(CasewiseWarning, match="read as the header"):
+        table = read(f"{header}\nA,12,15,17,20\nB,22,25,23,21\nC,5,7,9,12\nD,15,17,19,11\n")
+    assert (list(table), len(table)) == (header.split(","), 4)
+
+
+def test_years_above_years_are_data(read):
+    with pytest.warns(CasewiseWarning, match="no header"):
+        assert len(read("A,1990,1995,2019\nB,1980,1999,2001\nC,1975,1976,2010\n")) == 3
+
+
+@pytest.mark.parametrize("row", ["1.7\t\t2.2\t2", "\t1.7\t2.2\t2", "1.7\t\t\t2.2\t\t2"])
+def test_tabs_that_line_up_columns(read, row):
+    content = f"1.5\t2.5\t1\n1.6\t2.4\t1\n{row}\n1.9\t2.0\t2\n"
+    with pytest.raises(CasewiseError, match=r"Line 3 .*--sep 'space'"):
+        read(content, header=False)
+    assert read(content, header=False, sep="space").iloc[2].tolist() == [1.7, 2.2, 2]
+
+
+def test_text_beside_numbered_rows(read):
+    table = read(",race,answer\n1,a,yes\n2,b,no\n3,a,no\n")
+    assert table.to_dict("list") == {"race": [*"aba"], "answer": ["yes", "no", "no"]}

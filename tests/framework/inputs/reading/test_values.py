@@ -77,10 +77,31 @@ def test_a_likely_reading_is_taken_aloud(read, cells, sep, value):
         assert read(column(*cells, sep=sep))["x"].iloc[-1] == value
 
 
-def test_other_columns_settle_an_ambiguous_one(read):
-    assert read("x;y\n1.234;0,5\n" + "1.234;1\n" * 300)["x"].eq(1234).all()
-    assert read("x;y\n" + "1.234;1\n" * 300 + "1.234;0,5\n")["x"].eq(1234).all()
-    assert read("x;y\n1.234;0.5\n2.345;1\n")["x"].tolist() == [1.234, 2.345]
+@pytest.mark.parametrize(
+    ("content", "value"),
+    [
+        ("g;date;x\na;01.02;1,517\nb;15.03;1,518\n", 1517),
+        ("g\tcode\tx\na\t2.1\t1,517\nb\t2.10\t1,518\n", 1517),
+        ('g,answers,x\na,"1,2",1.517\nb,"2,4",1.518\n', 1517),
+        ("date;x\n01.02;1.517\n15.03;2.345\n", 1.517),
+        ("x;y\n" + "1.517;1\n" * 300 + "1.234;0,5\n", 1517),
+    ],
+    ids=range(5),
+)
+def test_another_column_settles_a_doubtful_mark_aloud(read, content, value):
+    with pytest.warns(CasewiseWarning, match=f"column 'x' .* read as {value}, but .*--decimal"):
+        assert read(content)["x"].iloc[0] == value
+
+
+def test_one_warning_serves_all_doubtful_columns(read):
+    with pytest.warns(CasewiseWarning, match="same doubt holds for 'y', 'z'") as heard:
+        read("x\ty\tz\n1.234\t2.345\t3.456\n")
+    assert len(heard) == 1
+
+
+def test_other_columns_settle_the_usual_mark(read):
+    assert read("x;y\n1,234;0,5\n2,345;1\n")["x"].tolist() == [1.234, 2.345]
+    assert read("x\ty\n1.234\t0.5\n2.345\t1\n")["x"].tolist() == [1.234, 2.345]
     assert read("x,y\n1.234,5\n2.345,1\n")["x"].tolist() == [1.234, 2.345]
     with pytest.raises(CasewiseError, match="could be"):
         read("x;y;z\n1.234;0.5;0,5\n2.345;1;1\n")
@@ -143,3 +164,28 @@ def test_distinct_padded_codes_are_text_and_repeated_ones_are_numbers(read, work
     rows = [["id", "day"], ["000", "05"], ["007", "12"], ["120", "05"]]
     for content in ("\n".join(map(",".join, rows)), workbook(rows)):
         assert read(content).to_dict("list") == {"id": ["000", "007", "120"], "day": [5, 12, 5]}
+
+
+CODED = "id;g;x;y\n-999;a;-999;99\n2;-999;-999,0;ND\n3;b;99;1,5\n4;b;7;ND\n5;a;8;ND\n"
+
+
+@pytest.mark.parametrize(
+    ("codes", "gaps"),
+    [
+        (-999, [1, 2, 0]),
+        ("ND", [0, 0, 3]),
+        ([-999.0, 99, "ND"], [1, 3, 4]),
+        ({"Y": [99, "ND"], "x": np.int64(7)}, [0, 1, 4]),
+    ],
+)
+def test_declared_codes_are_missing_but_never_as_ids(read, codes, gaps):
+    table = read(CODED, id="id", na_values=codes)
+    assert (table.isna().sum().tolist(), table.index[0]) == (gaps, -999)
+    assert table["y"].dtype == float or "ND" not in str(codes)
+
+
+def test_wrong_codes_are_named(read):
+    with pytest.raises(CasewiseError, match="no column 'z'"):
+        read(CODED, na_values={"z": 9})
+    with pytest.raises(CasewiseError, match="--na-values"):
+        read(CODED, na_values=print)

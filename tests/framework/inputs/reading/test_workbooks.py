@@ -1,6 +1,13 @@
 import datetime
+import io
+import re
+import zipfile
 
+import pandas as pd
 import pytest
+import xlsxwriter
+import xlwt
+from odf import opendocument, table
 from openpyxl.styles import Font
 
 from casewise._base.errors import CasewiseError, CasewiseWarning
@@ -69,3 +76,82 @@ def test_a_small_workbook_that_expands_is_refused(read, workbook):
     assert len(content) < 20_000
     with pytest.raises(CasewiseError, match=r"expands to 6\d\d kB"):
         read(content, max_size="100kB")
+
+
+@pytest.mark.parametrize("kept", [b"C3", b"C3|[A-D]1", b"C3|A5|B2"])
+def test_only_some_cells_have_an_address(read, workbook, kept):
+    rows = [[*"abcd"], [1, 5, 9, 2], [2, None, 8, 4], [3, 7, 7, 6], [4, 8, 6, 9]]
+    stream = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(workbook(rows))) as old, zipfile.ZipFile(stream, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, re.sub(rb'<c r="(?!%b)\w+"' % kept, b"<c", old.read(name)))
+    expected = pd.DataFrame(rows[1:], [1, 2, 3, 4], rows[0])
+    pd.testing.assert_frame_equal(read(stream.getvalue()), expected)
+
+
+def by_xlsxwriter(*values, array=False):
+    stream = io.BytesIO()
+    with xlsxwriter.Workbook(stream) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["a", "total"])
+        for row, value in enumerate(values, 1):
+            sheet.write(row, 0, row)
+            sheet.write_formula(row, 1, "{=A2*2}" if array else "=A2*2", None, value)
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize("array", [False, True])
+def test_the_zeros_that_a_program_gives_its_formulas(read, array):
+    with pytest.raises(CasewiseError, match=r"cell B2 .* no saved value"):
+        read(by_xlsxwriter(0, 0, array=array))
+    with pytest.warns(CasewiseWarning, match="cell B3 .* may never have been calculated"):
+        assert read(by_xlsxwriter(2, 0, array=array))["total"].tolist() == [2, 0]
+    assert read(by_xlsxwriter(2, 4, array=array))["total"].tolist() == [2, 4]
+
+
+def test_an_old_workbook_reads_as_a_new_one(read):
+    book, stream = xlwt.Workbook(), io.BytesIO()
+    book.add_sheet("Notes").write(0, 0, "Read me")
+    sheet = book.add_sheet("Data")
+    for at, name in enumerate(["id", "g", "x", "day", "ok"]):
+        sheet.write(1, at, name)
+    sheet.write_merge(2, 4, 1, 1, "a")
+    for row in (2, 3, 4):
+        sheet.write(row, 0, row, xlwt.easyxf(num_format_str="000"))
+        sheet.write(row, 3, datetime.date(2024, 1, row), xlwt.easyxf(num_format_str="M/D/YY"))
+        sheet.write(row, 4, row == 2)
+    sheet.write(2, 2, 1.5)
+    sheet.write(3, 2, 2)
+    sheet.row(4).set_cell_error(2, "#DIV/0!")
+    book.save(stream)
+    csv = "id,g,x,day,ok\n002,a,1.5,2024-01-02,TRUE\n003,a,2,2024-01-03,FALSE\n"
+    expected = read(csv + "004,a,#DIV/0!,2024-01-04,FALSE\n", id="id")
+    with pytest.warns(CasewiseWarning, match="Sheet 'Data' .* and not 'Notes'"):
+        pd.testing.assert_frame_equal(read(stream.getvalue(), id="id"), expected)
+
+
+def ods(*rows):
+    """Each row is how often it repeats, then its cells: a text or a cell's attributes."""
+    book, sheet, stream = (
+        opendocument.OpenDocumentSpreadsheet(),
+        table.Table(name="S"),
+        io.BytesIO(),
+    )
+    for repeats, *cells in rows:
+        sheet.addElement(row := table.TableRow(numberrowsrepeated=repeats))
+        for cell in cells:
+            given = {"valuetype": "string", "stringvalue": cell} if isinstance(cell, str) else cell
+            row.addElement(table.CoveredTableCell() if cell is None else table.TableCell(**given))
+    book.spreadsheet.addElement(sheet)
+    book.save(stream)
+    return stream.getvalue()
+
+
+def test_an_open_document_with_merged_and_repeated_cells(read):
+    twice = {"valuetype": "float", "value": 1.5, "numbercolumnsrepeated": 2}
+    merged = {"valuetype": "string", "stringvalue": "a", "numberrowsspanned": 3}
+    rest = {"numbercolumnsrepeated": 16000}
+    content = ods([2, rest], [1, *"gxy", rest], [1, merged, twice], [2, None, twice], [10**6, rest])
+    assert read(content).to_dict("list") == {"g": ["a"] * 3, "x": [1.5] * 3, "y": [1.5] * 3}
+    with pytest.raises(CasewiseError, match=r"row 2 of sheet 'S' .* no saved value"):
+        read(ods([1, *"gx"], [1, "a", {"formula": "of:=1+1"}]))
