@@ -6,6 +6,7 @@ clustering*, IEEE Transactions on Fuzzy Systems 6(1), 90–101, 1998.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 from casewise import Displacement, measure
@@ -35,13 +36,12 @@ def casewise_measures() -> list[Measure]:
 
 @hookimpl
 def casewise_closed_forms() -> list[ClosedForm]:
+    form = partial(ClosedForm, "fcm", weighted=True)
     return [
-        ClosedForm("fcm", "displacement", "prototype", _displacement.effect, prepare=of_prototypes),
-        ClosedForm("fcm", "displacement", "partition", _displacement.effect, prepare=of_partition),
-        ClosedForm("fcm", "contamination", "prototype", _contamination.prototype),
-        ClosedForm(
-            "fcm", "contamination", "partition", _contamination.partition, prepare=of_partition
-        ),
+        form("displacement", "prototype", _displacement.of_prototype, prepare=of_prototypes),
+        form("displacement", "partition", _displacement.effect, prepare=of_partition),
+        form("contamination", "prototype", _contamination.prototype),
+        form("contamination", "partition", _contamination.partition, prepare=of_partition),
     ]
 
 
@@ -55,7 +55,7 @@ def casewise_samples() -> list[Sample]:
     from casewise.testing import Sample
 
     weighted = ["prototype", measure("partition", memberships=3.0, prototypes=0.5)]
-    moves = [Displacement(direction="x1"), Displacement(rows=[1, 2, 3])]
+    moves = [Displacement(direction="x1", signed=True), Displacement(rows=[1, 2, 3])]
     return [
         Sample(FCM(starts=3), clusters=2, features=(1, 2, 3)),
         Sample(FCM(clusters=3, m=1.5, starts=3), clusters=3, features=2),

@@ -10,9 +10,9 @@ from casewise_fcm._metric import Metric
 
 
 def _pulls(fit: FCMFit, block: Block) -> Array:
-    """(rows, clusters × features): per unit of ε, which is n rows' weight."""
+    """(rows, clusters × features): per unit of ε, which is n times the row's own weight."""
     rows = block.shared(rows_of, fit)
-    pulls = rows.residuals * (fit.n * rows.powers)[:, None]
+    pulls = rows.residuals * (fit._rows * block.weights * rows.powers)[:, None]
     return pulls.reshape(len(fit._inverse_hessian), len(block)).T
 
 
@@ -22,7 +22,7 @@ def prototype(fit: FCMFit, block: Block) -> Array:
     return moves.reshape(len(block), *fit._prototypes.centers.shape)
 
 
-def partition(metric: Metric, block: Block, **weights: float) -> Array:
+def partition(metric: Metric, block: Block, **weights: object) -> Array:
     """The limit of the squared change over ε². The metric holds the weights already."""
     pulls = block.shared(_pulls, metric.fit).T
     return np.einsum("in,in->n", metric.matrix @ pulls, pulls)

@@ -3,11 +3,12 @@
 Moving a row by d changes its own memberships by A d, where A has rows A_a = Σ_b K_ab s_bᵀ. That
 pulls the prototypes by B d, where B has blocks u_a^m I + ρ_a A_a, with ρ_a = m u_a^(m−1) r_a.
 They move by dv = H⁻¹B d, which changes every row's memberships by −C dv, where
-(C dv)_a = Σ_b K_ab s_bᵀ dv_b. With w the weight on the memberships,
+(C dv)_a = Σ_b K_ab s_bᵀ dv_b. With ω the diagonal weights on the row's memberships,
 
-    G = BᵀΩB + w (AᵀA − AᵀC H⁻¹B − (C H⁻¹B)ᵀA).
+    G = BᵀΩB + AᵀωA − AᵀωC H⁻¹B − (C H⁻¹B)ᵀωA.
 
-For several rows B is their matrices side by side, and A and C are stacked.
+A row's own weight multiplies B and ω. For several rows B is their matrices side by side, and
+A and C are stacked.
 """
 
 from __future__ import annotations
@@ -28,7 +29,7 @@ class _Slopes:
     Attributes
     ----------
     powers, levers
-        (rows, clusters): u_a^m and m u_a^(m−1).
+        (rows, clusters): u_a^m and m u_a^(m−1), times the row's weight.
     residuals, own
         (rows, clusters, features): r_a and A.
     coupling
@@ -38,8 +39,9 @@ class _Slopes:
     def __init__(self, metric: Metric, block: Block) -> None:
         rows = rows_of(metric.fit, block)
         self.metric = metric
-        self.powers = np.ascontiguousarray(rows.powers.T)
-        self.levers = (metric.fit.m * rows.costs * rows.inverse_squares).T
+        self.powers = np.multiply(rows.powers.T, block.weights[:, None], order="C")
+        self.omega = None if metric.weights is None else metric.weights.of(block)
+        self.levers = (metric.fit.m * block.weights * rows.costs * rows.inverse_squares).T
         self.residuals = rows.points.T[:, None] - rows.prototypes.centers
         self.coupling = (rows.coupling * rows.inverse_squares).transpose(2, 0, 1).copy()
         self.own = self.coupling @ self.residuals
@@ -63,9 +65,9 @@ class _Slopes:
         # All other terms have A on one side.
         direct, indirect = self.through(metric.matrix)
         other = self.levers[:, :, None] * (direct + indirect / 2)
-        if metric.memberships:
+        if self.omega is not None:
             fed_back = self.coupling @ np.add(*self.through(metric.fit._inverse_hessian))
-            other += metric.memberships * (self.own / 2 - fed_back)
+            other += self.omega[:, :, None] * (self.own / 2 - fed_back)
         half = self.own.swapaxes(1, 2) @ other
         return plain.reshape(half.shape) + half + half.swapaxes(1, 2)
 
@@ -76,15 +78,22 @@ class _Slopes:
         pull = (self.powers.T @ moves + self._gather(self.levers * own)).ravel()
         back = metric.matrix @ pull
         change = np.zeros_like(own)
-        if metric.memberships:
+        if self.omega is not None:
             inverse = metric.fit._inverse_hessian
             reach = self._scatter((inverse @ pull).reshape(shape))
-            change = metric.memberships * (own - np.einsum("nab,nb->na", self.coupling, reach))
-            felt = self._gather(np.einsum("nab,na->nb", self.coupling, own))
-            back -= metric.memberships * (inverse @ felt.ravel())
+            change = self.omega * (own - np.einsum("nab,nb->na", self.coupling, reach))
+            felt = self._gather(np.einsum("nab,na->nb", self.coupling, self.omega * own))
+            back -= inverse @ felt.ravel()
         back = back.reshape(shape)
         change += self.levers * self._scatter(back)
         return self.powers @ back + np.einsum("nak,na->nk", self.own, change)
+
+    def shifts(self, moves: Array) -> Array:
+        """(rows, clusters, features): dv = H⁻¹B d, for each row's move alone."""
+        own = self.levers * np.einsum("nak,nk->na", self.own, moves)
+        pulls = self.powers[:, :, None] * moves[:, None] + own[:, :, None] * self.residuals
+        inverse = self.metric.fit._inverse_hessian
+        return (pulls.reshape(len(moves), len(inverse)) @ inverse).reshape(pulls.shape)
 
     def _gather(self, sizes: Array) -> Array:
         """(clusters, features): Σ_rows size_a r_a."""
@@ -100,8 +109,17 @@ class _Slopes:
 
 
 def effect(
-    metric: Metric, block: Block, *, together: bool = False, **weights: float
+    metric: Metric, block: Block, *, together: bool = False, **weights: object
 ) -> Array | Callable[[Array], Array]:
     """Each row's G, or the product with their joint G. The metric holds the weights already."""
     slopes = _Slopes(metric, block)
     return slopes.product if together else slopes.matrices()
+
+
+def of_prototype(
+    metric: Metric, block: Block, *, together: bool = False, along: Array | None = None
+) -> Array | Callable[[Array], Array]:
+    """The same, or the prototypes' signed change `along` each row's direction (equation 4)."""
+    if along is None:
+        return effect(metric, block, together=together)
+    return _Slopes(metric, block).shifts(along)

@@ -34,6 +34,10 @@ class FCMFit:
     _masses: Array
     _inverse_hessian: Array
     _plane: Plane
+    # How many rows there are, whatever their weights.
+    _rows: int
+    # dv/dm.
+    _drift: Array
 
     @property
     def prototypes(self) -> Array:

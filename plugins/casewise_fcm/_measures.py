@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import functools
 import json
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from casewise import CasewiseError
 from casewise.protocol import Array, Block, Data, Distance, PerRow, Statistic
+from casewise_fcm import _weights
 from casewise_fcm._fit import FCMFit, rows_of
 from casewise_fcm._prototypes import Rows
 
@@ -25,35 +24,38 @@ def prototype(fit: FCMFit, data: Data) -> Array:
     return fit.prototypes
 
 
-def partition(fit: FCMFit, refit: FCMFit, data: Data, **weights: float) -> float:
+def prototype_dm(fit: FCMFit, data: Data) -> Array:
+    """dv_a/dm."""
+    return fit._drift
+
+
+def membership_dm(fit: FCMFit, block: Block) -> Array:
+    """du_a/dm: at fixed prototypes, less Σ_b K_ab s_bᵀ dv_b/dm."""
+    rows = block.shared(rows_of, fit)
+    approach = np.einsum("bkn,bk->bn", rows.residuals, fit._drift) * rows.inverse_squares
+    direct = rows.memberships * rows.rates_in_m()[0]
+    return (direct - np.einsum("abn,bn->an", rows.coupling, approach)).T
+
+
+def partition(fit: FCMFit, refit: FCMFit, data: Data, **options: Any) -> float:
     """The squared change in all memberships and prototypes, Δθᵀ W Δθ (Corollary 2)."""
-    return moved_partition(fit, refit, data, data, **weights)
+    return moved_partition(fit, refit, data, data, **options)
 
 
-def moved_partition(
-    fit: FCMFit, refit: FCMFit, data: Data, moved: Data, *, memberships: float, prototypes: float
-) -> float:
+def moved_partition(fit: FCMFit, refit: FCMFit, data: Data, moved: Data, **options: Any) -> float:
     """The same where rows have moved, and take their memberships from their new places."""
-    before, after = fit._prototypes, refit._prototypes
+    before, after, weights = fit._prototypes, refit._prototypes, _weights.read(fit, data, **options)
     shift = after.centers - before.centers + (after.origin - before.origin)
-    change = functools.partial(_membership_change, fit, refit, None if moved is data else moved)
-    regrouping = memberships * data.reduce(change) if memberships else 0.0
-    return float(regrouping + prototypes * (shift**2).sum())
+    change = functools.partial(_regrouping, fit, refit, None if moved is data else moved, weights)
+    regrouping = data.reduce(change) if weights.regroups else 0.0
+    return float(regrouping + (weights.prototypes * shift**2).sum())
 
 
-def _membership_change(fit: FCMFit, refit: FCMFit, moved: Data | None, block: Block) -> float:
+def _regrouping(
+    fit: FCMFit, refit: FCMFit, moved: Data | None, weights: _weights.Weights, block: Block
+) -> float:
     after = Rows(refit._prototypes, block.X if moved is None else moved.X[block.rows])
-    return ((after.memberships - rows_of(fit, block).memberships) ** 2).sum()
-
-
-def _weights(fit: FCMFit, *, memberships: Any, prototypes: Any) -> dict[str, float]:
-    weights = {"memberships": memberships, "prototypes": prototypes}
-    for name, weight in weights.items():
-        if not (isinstance(weight, Real) and 0 <= float(weight) < np.inf):
-            raise CasewiseError(f"The weight on {name} must be 0 or more, not {weight!r}.")
-    if not (memberships or prototypes):
-        raise CasewiseError("The weights on memberships and prototypes cannot both be 0.")
-    return {f"weight_on_{name}": float(weight) for name, weight in weights.items()}
+    return (weights.of(block).T * (after.memberships - rows_of(fit, block).memberships) ** 2).sum()
 
 
 def projection(fit: FCMFit, block: Block) -> Array:
@@ -80,7 +82,14 @@ _PROJECTION = PerRow(
     attrs=_stated,
 )
 MEASURES = [
-    PerRow("membership", membership, dims=("cluster",), models=("fcm",), companions=(_PROJECTION,)),
+    PerRow(
+        "membership",
+        membership,
+        dims=("cluster",),
+        models=("fcm",),
+        attrs=lambda fit: {"assigns": "cluster"},
+        companions=(_PROJECTION,),
+    ),
     Statistic("prototype", prototype, dims=("cluster", "feature"), models=("fcm",)),
     Distance(
         "partition",
@@ -89,7 +98,21 @@ MEASURES = [
         long_name="memberships and prototypes",
         models=("fcm",),
         options={"memberships": 1.0, "prototypes": 1.0},
-        attrs=_weights,
+        attrs=_weights.largest,
+    ),
+    PerRow(
+        "membership_dm",
+        membership_dm,
+        long_name="rate of change of the membership with m",
+        dims=("cluster",),
+        models=("fcm",),
+    ),
+    Statistic(
+        "prototype_dm",
+        prototype_dm,
+        long_name="rate of change of the prototype with m",
+        dims=("cluster", "feature"),
+        models=("fcm",),
     ),
     _PROJECTION,
 ]

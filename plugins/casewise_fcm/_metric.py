@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from casewise.protocol import Array, Block, Data
 from casewise_fcm._fit import FCMFit
 from casewise_fcm._prototypes import Prototypes, Rows
 from casewise_fcm._solve import pieces
+from casewise_fcm._weights import Weights, read
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,46 +27,49 @@ class Metric:
     ----------
     matrix
         Ω, of order clusters × features.
-    memberships
-        The user's weight on the memberships.
+    weights
+        The user's W, if it counts any membership.
     """
 
     fit: FCMFit
     matrix: Array
-    memberships: float
+    weights: Weights | None
 
 
 def of_prototypes(fit: FCMFit, data: Data) -> Metric:
     """The metric of the prototypes alone, which needs no pass."""
-    return Metric(fit, fit._inverse_hessian @ fit._inverse_hessian, 0.0)
+    return Metric(fit, fit._inverse_hessian @ fit._inverse_hessian, None)
 
 
-def of_partition(fit: FCMFit, data: Data, *, memberships: float, prototypes: float) -> Metric:
+def of_partition(fit: FCMFit, data: Data, **options: Any) -> Metric:
     """The metric with the user's weights."""
-    inverse = fit._inverse_hessian
-    form = prototypes * np.eye(len(inverse))
-    if memberships:
-        total, on_prototype = data.reduce(functools.partial(_regrouping, fit._prototypes))
+    inverse, weights = fit._inverse_hessian, read(fit, data, **options)
+    form = np.diag(weights.prototypes.ravel())
+    if weights.regroups:
+        total, on_prototype = data.reduce(functools.partial(_regrouping, fit._prototypes, weights))
         if on_prototype and fit.m >= 3:
             raise CasewiseError(
                 f"A prototype lies on row {data.name(np.array(on_prototype))}, and memberships "
                 "have no derivative there if m is 3 or more. Use a smaller m, deletion, or "
                 "casewise.measure('partition', memberships=0)."
             )
-        form += memberships * total
-    return Metric(fit, inverse @ form @ inverse, float(memberships))
+        form += total
+    return Metric(fit, inverse @ form @ inverse, weights if weights.regroups else None)
 
 
-def _regrouping(prototypes: Prototypes, block: Block) -> tuple[Array, list[int]]:
-    """The form in dv that gives Σ|du|², with blocks Σ (K²)_ab s_a s_bᵀ; and rows on a prototype."""
+def _regrouping(prototypes: Prototypes, weights: Weights, block: Block) -> tuple[Array, list[int]]:
+    """The form in dv that gives Σ ω du², in blocks Σ (KωK)_ab s_a s_bᵀ; and rows on a prototype."""
     total = np.zeros((prototypes.centers.size,) * 2)
     on_prototype: list[int] = []
+    omega = weights.of(block).T
     for part in pieces(prototypes, block):
         rows = Rows(prototypes, block.X[part])
         u, inverse = rows.memberships, rows.inverse_squares
-        # Off the diagonal, (K²)_ab = (2/(m − 1))² u_a u_b (|u|² − u_a − u_b).
+        # Off the diagonal, (KωK)_ab = (2/(m − 1))² u_a u_b (Σ ω u² − ω_a u_a − ω_b u_b).
         left = 2 / (prototypes.m - 1) * u * inverse
-        right = left * ((u * u).sum(axis=0) - 2 * u)
-        total += rows.summed(left, right, (rows.coupling**2).sum(axis=1) * inverse**2)
+        counted = omega[:, part] * u
+        right = left * ((counted * u).sum(axis=0) - 2 * counted)
+        own = (rows.coupling**2 * omega[:, part]).sum(axis=1)
+        total += rows.summed(left, right, own * inverse**2)
         on_prototype += block.rows[part][rows.on_prototype].tolist() * (prototypes.m >= 3)
     return total, on_prototype

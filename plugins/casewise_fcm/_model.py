@@ -13,18 +13,23 @@ from casewise.protocol import (
     Array,
     Data,
     Model,
+    listed,
     require_memory,
     require_number,
     require_whole,
+    warn,
 )
 from casewise_fcm import _optimum, _starts
 from casewise_fcm._fit import FCMFit
 from casewise_fcm._plane import Plane, plane_of
+from casewise_fcm._prototypes import Rows
 from casewise_fcm._solve import Survey
 from casewise_fcm._verdict import Judged
 
 # H, its parts from several blocks and its eigenvectors are held at once.
 _COPIES_OF_H = 12
+# A column's units decide where it has this share of the squared distances within the clusters.
+_DOMINANT, _ROWS_FOR_UNITS = 0.9, 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +58,7 @@ class FCM(Judged, Model):
     init: Any = None
 
     name = "fcm"
+    title = "Fuzzy c-means"
     target = "none"
     measures = ("membership", "prototype", "partition")
     perturbations = ("displacement", "contamination")
@@ -89,7 +95,9 @@ class FCM(Judged, Model):
             first = frame.at(_read(data, self.init) - frame.origin)
             end = _optimum.minimum(reduce, first, near=False, escapes=False)
             order = np.arange(self.clusters)
-        return _fit(data, end, order, plane_of(sample, data.layout))
+        fit = _fit(data, end, order, plane_of(sample, data.layout))
+        _remark_on_units(sample, fit)
+        return fit
 
     def describe(self, fit: FCMFit) -> str:
         return f"{self.clusters} clusters at m = {fit.m:g}; objective {fit.objective:.6g}"
@@ -117,6 +125,25 @@ def _fit(data: Data, end: Survey, order: Array, plane: Plane) -> FCMFit:
     vectors = vectors.reshape(len(order), data.p, -1)[order].reshape(vectors.shape)
     prototypes = end.prototypes.at(end.prototypes.centers[order])
     inverse = (vectors / values) @ vectors.T
+    assert end.pull_in_m is not None
+    drift = (inverse @ end.pull_in_m[order].ravel()).reshape(len(order), data.p)
+    masses = end.masses[order]
     return FCMFit(
-        data.layout, end.objective, end.weight, prototypes, end.masses[order], inverse, plane
+        data.layout, end.objective, end.weight, prototypes, masses, inverse, plane, data.n, drift
     )
+
+
+def _remark_on_units(sample: _starts.Sample, fit: FCMFit) -> None:
+    """Warn if one column is far wider than the rest within the clusters, and also parts them."""
+    rows = sample.X[:: -(-len(sample.X) // _ROWS_FOR_UNITS)]
+    nearest = Rows(fit._prototypes, rows).memberships.argmax(axis=0)
+    # A quantile, so that a wild cell is not taken for a unit.
+    widths = np.quantile(np.abs(rows - fit.prototypes[nearest]), 0.9, axis=0, method="lower") ** 2
+    widest, varying = widths.argmax(), np.count_nonzero(np.ptp(rows, axis=0))
+    decides = np.ptp(fit.prototypes, axis=0).argmax() == widest
+    if varying > 1 and decides and widths[widest] > _DOMINANT * widths.sum():
+        warn(
+            f"Column {listed([fit.layout.features[widest]])} is so much wider than the others that "
+            "its units decide the clusters. Unless that is meant, divide each column by its "
+            "standard deviation first."
+        )

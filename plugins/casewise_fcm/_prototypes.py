@@ -109,6 +109,13 @@ class Rows:
         coupling[diagonal] = -coupling.sum(axis=1)
         return coupling
 
+    def rates_in_m(self) -> tuple[Array, Array]:
+        """The derivatives of log u_a and of log u_a^m in m, at fixed prototypes."""
+        u, m = self.memberships, self.prototypes.m
+        logs = np.log(np.maximum(u, np.finfo(float).tiny))
+        rates = ((u * logs).sum(axis=0) - logs) / (m - 1)
+        return rates, logs + m * rates
+
     def summed(self, left: Array, right: Array, own: Array) -> Array:
         """The matrix with blocks Σ_rows c_ab r_a r_bᵀ, of order clusters × features.
 

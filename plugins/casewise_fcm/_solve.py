@@ -51,6 +51,8 @@ class Survey:
         (clusters, features): Σ u_a^m r_a, which is −½ of J_m's gradient.
     hessian
         H, which is ½ of J_m's Hessian, if the pass was asked for it.
+    pull_in_m
+        The derivative of `pull` in m, which comes with H.
     """
 
     prototypes: Prototypes
@@ -59,6 +61,7 @@ class Survey:
     masses: Array
     pull: Array
     hessian: Array | None
+    pull_in_m: Array | None
 
     @functools.cached_property
     def spread(self) -> float:
@@ -91,16 +94,18 @@ def survey(reduce: Reduce, prototypes: Prototypes, *, curved: bool) -> Survey:
             "nearer to 2, or an init closer to the data."
         )
     hessian = np.diag(np.repeat(masses, pull.shape[1])) + bend[0] if curved else None
-    return Survey(prototypes, float(weight), float(objective), masses, pull, hessian)
+    in_m = bend[1] if curved else None
+    return Survey(prototypes, float(weight), float(objective), masses, pull, hessian, in_m)
 
 
 def _sums(prototypes: Prototypes, curved: bool, block: Block) -> tuple[Array, ...]:
     if not curved:
         return _moments(Rows(prototypes, block.X), block.weights)
-    totals: tuple[Array, ...] = (np.zeros(()),) * 5
+    totals: tuple[Array, ...] = (np.zeros(()),) * 6
     for part in pieces(prototypes, block):
         rows, weights = Rows(prototypes, block.X[part]), block.weights[part]
-        totals = tuple(map(np.add, totals, (*_moments(rows, weights), _bend(rows, weights))))
+        in_m = _pull(rows, rows.powers * weights * rows.rates_in_m()[1])[1]
+        totals = tuple(map(np.add, totals, (*_moments(rows, weights), _bend(rows, weights), in_m)))
     return totals
 
 
@@ -112,10 +117,13 @@ def pieces(prototypes: Prototypes, block: Block) -> list[slice]:
 
 
 def _moments(rows: Rows, weights: Array) -> tuple[Array, ...]:
-    powers = rows.powers * weights
-    masses = powers.sum(axis=1)
-    pull = powers @ rows.points.T - masses[:, None] * rows.prototypes.centers
-    return weights.sum(), (rows.costs * weights).sum(), masses, pull
+    return weights.sum(), (rows.costs * weights).sum(), *_pull(rows, rows.powers * weights)
+
+
+def _pull(rows: Rows, sizes: Array) -> tuple[Array, Array]:
+    """Σ size_a and Σ size_a r_a."""
+    masses = sizes.sum(axis=1)
+    return masses, sizes @ rows.points.T - masses[:, None] * rows.prototypes.centers
 
 
 def _bend(rows: Rows, weights: Array) -> Array:

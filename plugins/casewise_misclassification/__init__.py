@@ -11,7 +11,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from casewise.protocol import ClosedForm, Measure, Perturbation, Plot, hookimpl
-from casewise_misclassification import _rows
+from casewise_misclassification import _boundaries, _rows
 from casewise_misclassification._derivatives import (
     Derivatives,
     OfErrorRate,
@@ -36,12 +36,12 @@ _DERIVATIVES: dict[str, type[Derivatives]] = {
 
 @hookimpl
 def casewise_measures() -> list[Measure]:
-    return MEASURES
+    return [*MEASURES, *_boundaries.MEASURES]
 
 
 @hookimpl
 def casewise_plots() -> list[Plot]:
-    return PLOTS
+    return [*PLOTS, _boundaries.BOUNDARIES]
 
 
 @hookimpl

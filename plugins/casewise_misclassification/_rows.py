@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import functools
+import logging
+import time
+import weakref
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +24,9 @@ from casewise_misclassification._weights import pair_signs
 _SLIGHT_PER_WALL, _SLIGHT_AT_MOST, _SLIGHT_IF_SAMPLED = 2e-6, 5e-3, 0.1
 # A pair this much further apart than its groups' nearest, in Δ², has no weight of its own.
 _REMOTE = 160
+# With fewer walls a row takes milliseconds. Work of more seconds than this is announced.
+_COSTLY_WALLS, _LONG = 10_000, 15
+_announced: weakref.WeakSet[LDAFit] = weakref.WeakSet()
 
 
 def _pairs(fit: LDAFit, block: Block) -> tuple[Array, Array]:
@@ -105,6 +112,26 @@ def _exact_change(fit: LDAFit, block: Block) -> Array:
     return missed(means, is_sampled(*fit.centroids.shape)).T - probabilities(fit)
 
 
+def _count_exact(fit: LDAFit, block: Block) -> int:
+    return int(np.count_nonzero(~_is_slight(fit, block)))
+
+
+def _announce_if_slow(fit: LDAFit, data: Data) -> None:
+    """At once, and not as a warning: those come at the end, and this depends on the machine."""
+    if wall_count(*fit.centroids.shape) < _COSTLY_WALLS or fit in _announced:
+        return
+    _announced.add(fit)
+    rows = data.reduce(functools.partial(_count_exact, fit))
+    start = time.perf_counter()
+    missed(fit.centroids[..., None], is_sampled(*fit.centroids.shape))
+    if (seconds := rows * (time.perf_counter() - start)) > _LONG:
+        logging.getLogger("casewise").warning(
+            f"casewise: With {len(fit.counts)} groups, the exact effect of each deletion on the "
+            f"misclassification probabilities will take about {round(seconds, -1):,.0f} seconds. "
+            "For its first-order estimate, ask for perturbations=['contamination']."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     """A probability's first two derivatives in the separations, each with its entries first."""
@@ -119,6 +146,7 @@ def second_order(kind: type[Derivatives], per_group: bool, fit: LDAFit, data: Da
     """The state of `probability_sif`."""
     if not _uses_series(fit):
         return Series(fit, per_group, None, [])
+    _announce_if_slow(fit, data)
     found = kind(fit)
     hessians = [found.hessian(index) for index in np.ndindex(found.gradient.shape[:-1])]
     return Series(fit, per_group, np.atleast_2d(found.gradient), hessians)

@@ -7,15 +7,20 @@ the factors (I, u ⊗ z), of which a row has g + (g + s)p.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from casewise import CaseWeights
-from casewise.protocol import Array, Block, Data, Study
+from casewise.protocol import Array, Block, Data, Evidence, Measure, Screen, Study
 from casewise_lda import LDAFit
 from casewise_misclassification._derivatives import Derivatives
+
+# In a small sample some row holds half of a direction by chance, so the limit rises as 1/√n.
+_MOST_OF_IT, _BY_CHANCE = 0.5, 4.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,24 @@ class VarianceWeights(CaseWeights):
         means = (np.eye(len(totals))[group].T * weights) @ shifted / totals[:, None]
         spread = data.X + (np.sqrt(ratios) - 1)[:, None] * (shifted - means[group])
         return study.refit(weights / ratios, data.replace(spread))
+
+    def case_evidence(self, result: xr.Dataset, measures: Sequence[Measure]) -> Evidence | None:
+        """Flag a row that makes up most of the error rate's strongest curvatures by itself.
+
+        Its share is the sum of its squared entries in the directions, each counted by the square
+        of its curvature over the largest.
+        """
+        if "error_rate_curvature_direction" not in result:
+            return None
+        bends = result["error_rate_curvature"] ** 2
+        if not bends.max() > 0:
+            return None
+        share = (result["error_rate_curvature_direction"] ** 2 * (bends / bends.max())).sum("mode")
+        limit = max(_MOST_OF_IT, _BY_CHANCE / result.sizes["obs"] ** 0.5)
+        meaning = (
+            "bends the error rate sharply as its weight changes, which the slope alone can miss"
+        )
+        return Evidence(screens=[Screen("influential", share, limit, meaning)])
 
 
 def pair_signs(groups: int) -> Array:

@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from casewise import CasewiseError
+from casewise.numerics import signs
 from casewise.protocol import Array, Block, Layout, listed
 from casewise_subspace._spectra import NULL, Spectrum, members, unit_rows
+from casewise_subspace._tau import CANDIDATES
 
 # Eigenvalues are tied within this share of their size, plus the rounding of the first.
 TIE = 1e-8
@@ -48,6 +51,7 @@ class SubspaceFit:
     _spectra: tuple[Spectrum, ...]
     # Those of the unperturbed rows, over which a refit's scores are still averaged.
     _unperturbed: tuple[Spectrum, ...]
+    _errors: Array | None = None
 
     @property
     def counts(self) -> Array:
@@ -59,6 +63,26 @@ class SubspaceFit:
         """For each group, the λ_s that it keeps, largest first."""
         pairs = zip(self._spectra, self.ranks, strict=True)
         return tuple(spectrum.scale * spectrum.values[:rank] for spectrum, rank in pairs)
+
+    @property
+    def subspaces(self) -> tuple[Array, ...]:
+        """For each group, the u_s that it keeps, as (features, rank). NaN if its rank cuts a tie.
+
+        Each has its largest entry positive. In a refit it keeps the side that it had.
+        """
+        found = []
+        for k, rank in enumerate(self.ranks):
+            kept, first = self._spectra[k].basis[:, :rank], self._unperturbed[k].basis[:, :rank]
+            sides = np.where((kept * first).sum(axis=0) * signs(first) < 0, -1, 1)
+            found.append(kept * (np.nan if self._tied[k] else sides))
+        return tuple(found)
+
+    @property
+    def tau_errors(self) -> pd.Series | None:
+        """With ``tau="cv"``, the leave-one-out error rate at each τ that was tried; else None."""
+        if self._errors is None:
+            return None
+        return pd.Series(self._errors, pd.Index(CANDIDATES, name="tau"), name="error", copy=True)
 
     def similarity(self, X: Any) -> Array:
         """(rows, groups): xᵀA_k x for new rows. NaN for a group whose rank cuts a tie."""

@@ -14,10 +14,12 @@ from casewise.protocol import Array, Block, Data, Model, listed, require_whole, 
 from casewise_subspace import _deletion
 from casewise_subspace._fit import SubspaceFit
 from casewise_subspace._spectra import Spectrum, ranks_holding, spectra
-from casewise_subspace._tau import cross_validated
+from casewise_subspace._tau import best_candidate, error_rates
 from casewise_subspace._verdict import Judged
 
 _DEFAULT_TAU = 0.99
+# CLAFIC weighs its last direction like its first, so with this share of them it is mostly noise.
+_NEARLY_ALL = 0.8
 
 
 @dataclass(frozen=True)
@@ -55,31 +57,31 @@ class _Subspaces(Judged, Model):
                 "groups or more: check the target."
             )
         groups = spectra(data, weights, self.normalize)
+        errors = None
         if start is None:
-            tau, wanted = self._choose(data, weights, groups)
+            if isinstance(self.tau, str):
+                errors = error_rates(data, weights, groups, self.normalize, self._weighted)
+            tau, wanted = self._choose(data, groups, errors)
         else:
             tau, wanted = start.tau, start.ranks
         ranks = np.minimum(wanted, [group.dimension for group in groups])
         unperturbed = groups if start is None else start._unperturbed
         fit = SubspaceFit(
-            data.layout, ranks, tau, self.normalize, self._weighted, groups, unperturbed
+            data.layout, ranks, tau, self.normalize, self._weighted, groups, unperturbed, errors
         )
         if start is None:
             _remark(fit, wanted)
         return fit
 
     def _choose(
-        self, data: Data, weights: Array, groups: tuple[Spectrum, ...]
+        self, data: Data, groups: tuple[Spectrum, ...], errors: Array | None
     ) -> tuple[float | None, Array]:
         """τ, and the rank that each group asks for."""
         if isinstance(self.rank, Mapping):
             return None, _by_label(self.rank, data)
         if self.rank is not None:
             return None, np.full(len(groups), self.rank)
-        if isinstance(self.tau, str):
-            tau = cross_validated(data, weights, groups, self.normalize, self._weighted)
-        else:
-            tau = float(self.tau or _DEFAULT_TAU)
+        tau = float(self.tau or _DEFAULT_TAU) if errors is None else best_candidate(errors)
         return tau, np.array([ranks_holding(group.values, tau) for group in groups])
 
     def fragile(self, fit: SubspaceFit, block: Block) -> Array:
@@ -121,6 +123,19 @@ def _remark(fit: SubspaceFit, wanted: Array) -> None:
             f"The subspace of group {listed(labels[whole])} is the whole space, so every row "
             "fits it perfectly. Use a lower tau or rank, or the model 'msm'."
         )
+    elif not fit._weighted and fit.tau is not None and fit.tau_errors is None:
+        _remark_on_noise(fit, labels)
+
+
+def _remark_on_noise(fit: SubspaceFit, labels: Array) -> None:
+    spanned = np.array([group.dimension for group in fit._spectra])
+    if (noisy := fit.ranks >= np.maximum(_NEARLY_ALL * spanned, 3)).any():
+        first = noisy.argmax()
+        warn(
+            f"tau = {fit.tau:g} keeps nearly every direction of group {listed(labels[noisy])} "
+            f"({fit.ranks[first]} of {spanned[first]}{' in the first' * (int(noisy.sum()) > 1)}), "
+            "so noise decides the ranking of the rows. Set tau='cv', a lower tau or a rank."
+        )
 
 
 @dataclass(frozen=True)
@@ -139,6 +154,7 @@ class MSM(_Subspaces):
     """
 
     name = "msm"
+    title = "Multiple similarity classifier"
     _weighted = True
 
 
@@ -147,4 +163,5 @@ class CLAFIC(_Subspaces):
     """Class-featuring information compression: as ``msm``, with equal weights on the axes."""
 
     name = "clafic"
+    title = "CLAFIC"
     _weighted = False

@@ -1,4 +1,4 @@
-"""Hayashi and Tanaka's Figure 1: each row's influence on each group's mean score."""
+"""Hayashi and Tanaka's Figures 1 and 2: each row's influence on the groups' mean scores."""
 
 from __future__ import annotations
 
@@ -37,10 +37,7 @@ def mean_scores(
     default the first that the result has.
     """
     name = _response(result, variable)
-    rows = plotting.rows_to_draw(result, [name], labels=labels)
-    if group is not None:
-        chosen = rows["target"] == plotting.select(rows["group"], group=group)
-        rows = rows.isel(obs=chosen.to_numpy())
+    rows = _of_group(plotting.rows_to_draw(result, [name], labels=labels), group)
     member = pd.Index(rows["group"].to_numpy()).get_indexer(rows["target"].to_numpy())
     values = rows[name].to_numpy()
     other = member[:, None] != np.arange(values.shape[1])
@@ -57,6 +54,31 @@ def mean_scores(
     plotting.compress(ax, y=y.ravel())
     ax.set_xlim(-0.5, len(bands) - 0.5)
     plotting.label_rows(ax, rows, x[worst], y[worst], labels, by=harm[worst])
+
+
+def summed_scores(
+    result: xr.Dataset,
+    ax: Axes,
+    *,
+    group: Hashable | None = None,
+    labels: int | Iterable[Hashable] | None = None,
+) -> None:
+    """EIF against SIF, each summed over the groups' mean scores. `group` keeps one group's rows."""
+    rows = _of_group(plotting.rows_to_draw(result, _RESPONSES, labels=labels), group)
+    y, x = (rows[name].sum("group", skipna=False).to_numpy() for name in _RESPONSES)
+    ax.set(xlabel="SIF on the sum of the mean scores (exact)", ylabel="EIF (first order)")
+    if (both := np.isfinite(x + y)).any():
+        ends = [x[both].min(), x[both].max()]
+        ax.plot(ends, ends, color="0.45", linewidth=1, zorder=1, label="SIF = EIF")
+    plotting.scatter(ax, rows, x, y)
+    plotting.compress(ax, x=x, y=x)
+    plotting.label_rows(ax, rows, x, y, labels, by=abs(x))
+
+
+def _of_group(rows: xr.Dataset, group: Hashable | None) -> xr.Dataset:
+    if group is None:
+        return rows
+    return rows.isel(obs=(rows["target"] == plotting.select(rows["group"], group=group)).to_numpy())
 
 
 def _points(rows: xr.Dataset, worst: Array, bands: int) -> xr.Dataset:
@@ -110,5 +132,16 @@ PLOTS = [
         "A row far below zero makes that group harder to recognise: it may be mislabelled, "
         "or the two groups may overlap there.",
         objection=_objection,
-    )
+    ),
+    Plot(
+        "summed_scores",
+        summed_scores,
+        title="Which rows help or harm the separation of all groups",
+        caption="A row's influence is added up over all the groups' mean scores. Rows to the left "
+        "make the groups harder to tell apart. Where the rows lie on the line, the quick estimate "
+        "(EIF) can stand in for the exact effect of leaving a row out (SIF).",
+        objection=lambda result: plotting.lacking(
+            result, *_RESPONSES, remedy="They come from 'msm' and 'clafic', by default."
+        ),
+    ),
 ]

@@ -19,27 +19,26 @@ _LEAST_ROWS = 2000
 _WORKING_NUMBERS = 50_000
 
 
-def cross_validated(
-    data: Data, weights: Array, spectra: tuple[Spectrum, ...], normalize: bool, weighted: bool
-) -> float:
+def best_candidate(wrong: Array) -> float:
     """The candidate with the fewest errors; of several, the middle one."""
-    wrong = errors(data, weights, spectra, normalize, weighted)
     best = np.flatnonzero(np.isclose(wrong, wrong.min(), rtol=1e-12, atol=0))
     return float(CANDIDATES[best[(len(best) - 1) // 2]])
 
 
-def errors(
+def error_rates(
     data: Data, weights: Array, spectra: tuple[Spectrum, ...], normalize: bool, weighted: bool
 ) -> Array:
-    """For each candidate, the rows that the fit without them puts in a wrong group."""
+    """For each candidate, the share of rows that the fit without them puts in a wrong group."""
     work = data.counts @ np.array([float(group.dimension) ** 2 for group in spectra])
     share = max(_MOST_WORK / work, _LEAST_ROWS / data.n)
-    return data.reduce(functools.partial(_of_block, spectra, normalize, weighted, share), weights)
+    of_block = functools.partial(_of_block, spectra, normalize, weighted, share)
+    wrong, tested = data.reduce(of_block, weights)
+    return wrong / tested
 
 
 def _of_block(
     spectra: tuple[Spectrum, ...], normalize: bool, weighted: bool, share: float, block: Block
-) -> Array:
+) -> tuple[Array, float]:
     # Steps of the golden ratio are even, and in phase with no ordering of the groups.
     tested = (block.rows * (math.sqrt(5) - 1) / 2 % 1 < share) & (block.weights > 0)
     X, y, weights = block.X[tested], block.y[tested], block.weights[tested]
@@ -55,7 +54,7 @@ def _of_block(
             leaving = np.minimum(weights[rows], 1)
             own[rows] = _left_out(spectra[group], X[rows], leaving, weighted)
     # Rounding must not break a tie, as between two groups that each keep every direction.
-    return weights @ (own <= rival * (1 + 1e-10))
+    return weights @ (own <= rival * (1 + 1e-10)), weights.sum()
 
 
 def _left_out(spectrum: Spectrum, X: Array, leaving: Array, weighted: bool) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from casewise.protocol import Array, Block, Measure, PerRow, Statistic, require_number, warn
 from casewise_lda import LDAFit
-from casewise_two_group import _function
+from casewise_two_group import _function, _leading
 from casewise_two_group._plane import distance, gap, objection, offsets, pooling
 
 LEVEL = 0.99
@@ -41,7 +41,13 @@ def leverage(fit: LDAFit, block: Block) -> Array:
     """The paper's h, plus 1/n for the regression's intercept."""
     rows, means = offsets(fit, block), fit.centroids[:, 0]
     total_variance = 1 + fit.counts @ means**2 / fit.n
-    return (1 + rows.across_sq + (rows.along + means[block.y]) ** 2 / total_variance) / fit.n
+    distance_sq = rows.across_sq + (rows.along + means[block.y]) ** 2 / total_variance
+    return (1 + distance_sq) * block.weights / fit.n
+
+
+def discriminant(fit: LDAFit, block: Block) -> Array:
+    """D_S(x) = βᵀx + intercept, which is positive on the first group's side."""
+    return gamma(fit, block) + (0.5 - block.y) * distance(fit) ** 2
 
 
 def phi_cutoff(fit: LDAFit, level: float) -> float:
@@ -71,6 +77,10 @@ def gamma_flagged(fit: LDAFit, block: Block, level: float) -> Array:
 def _phi_alarm(fit: LDAFit, level: float) -> dict[str, str | float]:
     cutoff = phi_cutoff(fit, level)
     return {"cutoff": cutoff, "level": float(level), "rule": f"phi above {cutoff:.4g}"}
+
+
+def _about_phi(fit: LDAFit, level: float) -> dict[str, float]:
+    return {"degrees_of_freedom": fit.whitener.shape[1]}
 
 
 def _gamma_alarm(fit: LDAFit, level: float) -> dict[str, str | float]:
@@ -116,6 +126,7 @@ MEASURES: list[Measure] = [
         "phi",
         phi,
         long_name="squared distance from the row's group mean",
+        attrs=_about_phi,
         companions=(_PHI_FLAGGED,),
         **_DEFAULT | _ALARM,
     ),
@@ -145,6 +156,16 @@ MEASURES: list[Measure] = [
     ),
     PerRow(
         "phi_to", phi_to, long_name="squared distance from a group mean", dims=("group",), **_TWO
+    ),
+    PerRow("discriminant", discriminant, long_name="value of the discriminant function", **_TWO),
+    PerRow(
+        "leading_features",
+        _leading.values,
+        long_name="value of a feature that leads the discriminant function",
+        dims=("leading",),
+        coords=_leading.names,
+        attrs=_leading.moments,
+        **_TWO,
     ),
     Statistic(
         "coefficient",

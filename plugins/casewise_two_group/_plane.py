@@ -28,8 +28,8 @@ def objection(fit: LDAFit) -> str | None:
 
 
 def pooling(fit: LDAFit) -> float:
-    """(n − 2)/n."""
-    return 1 - 2 / fit.n
+    """(n − 2)/n, with the n that gives LDA its degrees of freedom."""
+    return 1 - 2 / fit.effective_n
 
 
 def gap(fit: LDAFit) -> float:

@@ -1,4 +1,4 @@
-"""Φ against γ with the paper's alarms, and leverage against Cook's distance."""
+"""Φ against γ with the paper's alarms, leverage against Cook's distance, and the list of kinds."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import xarray as xr
 
 from casewise import plotting
 from casewise.protocol import Plot
+from casewise_two_group import _matrix, _quantiles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,6 +53,12 @@ def _lacking(variables: tuple[str, ...], result: xr.Dataset) -> str | None:
     return plotting.lacking(result, *variables, remedy="They come from 'lda' on two groups.")
 
 
+def _phi_objection(result: xr.Dataset) -> str | None:
+    if "phi" in result and "degrees_of_freedom" not in result["phi"].attrs:
+        return "This result does not record the degrees of freedom of 'phi'. Compute it again."
+    return _lacking(("phi", "phi_flagged", "target"), result)
+
+
 PLOTS = [
     Plot(
         "phi_gamma",
@@ -69,5 +76,32 @@ PLOTS = [
         caption="Further right, a row is more unusual among all rows. Higher up, leaving it out "
         "changes the coefficients of the discriminant function more.",
         objection=partial(_lacking, _REGRESSION),
+    ),
+    Plot(
+        "phi_quantiles",
+        _quantiles.phi_quantiles,
+        title="Each group's Φ against the χ² distribution",
+        caption="In normal groups with one covariance, the rows follow the line. A few rows far "
+        "above its upper end are outliers. A whole group above the line is more spread out than "
+        "the other.",
+        objection=_phi_objection,
+    ),
+    Plot(
+        "gamma_quantiles",
+        _quantiles.gamma_quantiles,
+        title="Each group's γ against the normal distribution",
+        caption="In normal groups with one covariance, the rows follow the line. A bend shows "
+        "that a group is skewed along the discriminant, and a row off either end is an outlier "
+        "in that direction.",
+        objection=partial(_lacking, ("gamma", "gamma_flagged", "target")),
+    ),
+    Plot(
+        "scatter_matrix",
+        _matrix.scatter_matrix,
+        title="The leading features, two at a time",
+        caption="These features weigh most in the discriminant function. Each ellipse would hold "
+        "95% of its group, if the groups were normal with one covariance. A row far outside its "
+        "own shows which of its values are odd.",
+        objection=_matrix.objection,
     ),
 ]

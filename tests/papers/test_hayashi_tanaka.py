@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import casewise as cw
+from pictures import drawn, in_order, points
 from subspace_samples import PLANTED, TAU, clouds, five_groups, projector, unit
 
 MSM = cw.model("msm", tau=TAU)
@@ -77,3 +78,50 @@ def test_equation_6_is_the_derivative_of_the_square_of_equation_1():
     eif = result.score_matrix_eif.sel(obs=row, group=0).values
     assert_allclose(eif, slope(1), atol=1e-7)
     assert abs(eif - slope(0.5)).max() > 0.1 * abs(eif).max()
+
+
+def test_figure_2_plots_the_sums_over_the_groups():
+    result = cw.diagnose(MSM, five_groups(0)[0], "group")
+    sums = result[["mean_score_sif", "mean_score_eif"]].sel(obs=GROUP_5).sum("group")
+    expected = in_order(sums.mean_score_sif, sums.mean_score_eif)
+    np.testing.assert_array_equal(points(drawn(result, "summed_scores", group=5)), expected)
+
+
+def test_tables_1_and_2_take_one_call(tables):
+    train, test = tables
+    confusion = cw.measure("confusion", X=test, y="group")
+    deletion = cw.SetDeletion({"planted": PLANTED})
+    result = cw.diagnose(MSM, train, "group", measures=[confusion], perturbations=[deletion])
+    before = 300 * np.eye(5)
+    before[3, 3:] = 240, 60
+    np.testing.assert_array_equal(result.confusion, before)
+    np.testing.assert_array_equal(result.confusion + result.confusion_change[0], 300 * np.eye(5))
+
+
+def test_the_fit_offers_the_subspaces_of_equation_1():
+    X, y = clouds((20, 25), 5)
+    fit = cw.fit(cw.model("msm", rank={0: 2, 1: 3}), X, y)
+    for k, (axes, values) in enumerate(zip(fit.subspaces, fit.eigenvalues, strict=True)):
+        assert_allclose(
+            axes * values / values[0] @ axes.T, projector("msm", unit(X[y == k]), 2 + k)
+        )
+        assert (axes.max(axis=0) > -axes.min(axis=0)).all()
+    assert fit.tau_errors is None
+    first = {"axes": lambda fit: fit.subspaces[0]}
+    result = cw.diagnose(cw.model("msm", rank=2), X, y, measures=first)
+    assert np.corrcoef(result.axes_sif.values.ravel(), result.axes_eif.values.ravel())[0, 1] > 0.9
+
+
+@pytest.mark.filterwarnings("ignore:.*(whole space|nearly every direction)")
+@pytest.mark.parametrize("name", ["msm", "clafic"])
+def test_the_leave_one_out_error_for_each_tau_is_that_of_refits(name):
+    X, y = clouds((14, 12, 13), 6)
+    X += np.random.default_rng(0).normal(size=X.shape)
+    fit = cw.fit(cw.model(name, tau="cv"), X, y)
+    assert fit.tau_errors[fit.tau] == fit.tau_errors.min()
+    for tau, rate in fit.tau_errors[2:22:6].items():
+        model = cw.model(name, tau=tau)
+        fits = [cw.fit(model, np.delete(X, i, 0), np.delete(y, i)) for i in range(len(y))]
+        wrong = [each.predict(X[[i]])[0] != y[i] for i, each in enumerate(fits)]
+        assert rate == pytest.approx(np.mean(wrong))
+        assert rate > 0

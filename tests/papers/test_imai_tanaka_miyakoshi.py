@@ -205,3 +205,45 @@ def test_joint_effects_meet_their_bounds(rows, effect, method):
     result = cw.diagnose("fcm", BUTTERFLY, measures="partition", perturbations=moves, method=method)
     assert result.partition_joint_effect == pytest.approx(effect, abs=1e-6)
     assert result.partition_joint_bound == pytest.approx(effect, abs=1e-6)
+
+
+def test_equation_4_gives_the_signed_change_of_every_membership_and_prototype():
+    model, rows = cw.model("fcm", m=1.5), ["veal cutlet", "beef tongue"]
+    ways = np.array([[0, 0, 0, 0, -1], [0.6, 0, 0.8, 0, 0]])
+    move = cw.Displacement(ways, rows, signed=True)
+    result = cw.diagnose(model, FOOD, perturbations=[move])
+
+    def moved(step):
+        table = FOOD.astype(float)
+        table.loc[rows] += step * ways
+        return cw.diagnose(model, table, perturbations=[])
+
+    ahead, behind, total = moved(1e-4), moved(-1e-4), 0
+    for name in ("membership", "prototype"):
+        rate = result[f"{name}_joint_derivative"]
+        assert_allclose(rate, (ahead[name] - behind[name]) / 2e-4, atol=1e-7)
+        total += (rate**2).sum()
+    assert_allclose(total, result.partition_joint_effect, rtol=1e-7)
+
+
+def test_each_food_along_its_own_worst_direction_has_the_effect_of_table_viii():
+    model = cw.model("fcm", m=1.5)
+    worst = cw.diagnose(model, FOOD).partition_effect_direction
+    move = cw.Displacement(worst[::-1], signed=True)
+    result = cw.diagnose(model, FOOD, perturbations=[move])
+    assert_allclose(result.partition_effect, EFFECTS, atol=1e-3)
+    assert_allclose(
+        (result.prototype_derivative**2).sum(["cluster", "feature"]), result.prototype_effect
+    )
+
+
+@pytest.mark.parametrize(("table", "clusters", "m"), [(BUTTERFLY, 2, 2.0), (FOOD, 3, 1.5)])
+def test_the_open_question_of_the_sensitivity_to_m(table, clusters, m):
+    def at(m, *measures):
+        model = cw.model("fcm", clusters=clusters, m=m)
+        return cw.diagnose(model, table, measures=measures, perturbations=[])
+
+    rates = at(m, "membership_dm", "prototype_dm")
+    for name in ("membership", "prototype"):
+        expected = (at(m + 1e-4, name)[name] - at(m - 1e-4, name)[name]) / 2e-4
+        assert_allclose(rates[f"{name}_dm"], expected, atol=1e-6 * abs(expected).max().item())

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import casewise as cw
+from pictures import drawn, in_order, labels, points
 from support import groups_of
 
 FEATURES = ["sepal_width", "petal_width"]
@@ -89,3 +90,52 @@ def test_fixed_correlations_give_the_error_rates_slope_but_not_a_groups():
     np.testing.assert_allclose(result.error_rate_slope, printed.mean(axis=1), atol=1e-12)
     true = result.misclassification_slope.values
     assert (np.linalg.norm(printed - true, axis=0) / np.linalg.norm(true, axis=0)).max() > 0.2
+
+
+def test_figure_4_1_marks_the_misclassified_rows_and_the_papers_boundaries(iris):
+    result = cw.diagnose("lda", iris, "species", measures=["plane"])
+    assert result.obs[result.misclassified].values.tolist() == MISCLASSIFIED
+    ax = drawn(result, "boundaries")
+    assert sorted(map(int, labels(ax))) == MISCLASSIFIED
+    X = iris[FEATURES].to_numpy()
+    means = X.reshape(3, 50, 2).mean(axis=1)
+    np.testing.assert_allclose(
+        in_order(*points(ax).round(9).T), in_order(*np.vstack([X, means]).round(9).T)
+    )
+    inverse = np.linalg.inv(np.cov((X - means.repeat(50, axis=0)).T))
+    ties = []
+    for line in ax.lines:
+        offsets = line.get_xydata()[:, None] - means
+        squares = (offsets @ inverse * offsets).sum(axis=2)
+        nearest = np.isclose(squares, squares.min(axis=1, keepdims=True)).all(axis=0)
+        ties.append(np.flatnonzero(nearest).tolist())
+    assert ties == [[0, 1], [1, 2]]
+
+
+@pytest.mark.parametrize(("groups", "features"), [(2, 1), (2, 4), (3, 1), (3, 5), (5, 2), (5, 6)])
+def test_boundaries_in_other_shapes(groups, features):
+    X, y = groups_of((20,) * groups, features, spread=0.8)
+    result = cw.diagnose("lda", X, y, measures=["plane"])
+    np.testing.assert_array_equal(result.misclassified, cw.fit("lda", X, y).predict(X) != y)
+    ax = drawn(result, "boundaries")
+    assert len(ax.lines) >= groups - 1
+    assert len(points(ax)) == len(X) + groups
+
+
+def screened(result):
+    (screen,) = cw.perturbation("variance_weights").case_evidence(result, []).screens
+    return result.obs[screen.values > screen.limit].values.tolist()
+
+
+def test_the_curvatures_screen_marks_row_51_alone_and_few_clean_rows(result):
+    assert screened(result) == [51]
+    ask = {"measures": ["error_rate"], "perturbations": ["variance_weights"]}
+    assert (
+        screened(cw.diagnose("lda", cw.datasets.iris(), "species", features=FEATURES, **ask)) == []
+    )
+    clean = [
+        cw.diagnose("lda", *groups_of(sizes, 3, seed=seed), **ask)
+        for sizes in ((10, 10), (20, 20, 20), (50, 50, 50))
+        for seed in range(10)
+    ]
+    assert sum(len(screened(each)) for each in clean) <= 5  # Of 2,300 rows.

@@ -67,7 +67,9 @@ class Layout:
         return self._labelled(X)[0]
 
     def _labelled(self, X: Any) -> tuple[Array, pd.Index]:
-        """New rows, and their labels."""
+        """New rows, and their labels. A block is in this layout already."""
+        if isinstance(X, Block):
+            return X.X, pd.Index(X.rows)
         if self._reader is not None:
             return self._reader(self, X)
         values = np.asarray(X, dtype=float).reshape(-1, len(self.features))

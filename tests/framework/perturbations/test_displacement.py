@@ -243,3 +243,50 @@ def test_joint_directions_are_level_to_nearly_all_their_digits(seed):
     d = joint.worst_moves(lambda d: (G @ d.ravel()).reshape(d.shape), own)[0].directions
     image = (G @ d.ravel()).reshape(d.shape)
     assert np.abs(image / np.linalg.norm(image, axis=1, keepdims=True) - d).max() < 1e-10
+
+
+def test_only_the_chosen_features_move():
+    result = moved(features=["w", "v"])
+    assert_allclose(result.mapped_effect, (np.linalg.norm(MAP[:, 1:], ord=2) / 6) ** 2, rtol=1e-9)
+    assert (result.mapped_effect_direction.sel(feature="u") == 0).all()
+    assert_allclose(moved(features="u", rows=["a", "b"]).mapped_joint_effect, 1, rtol=1e-9)
+
+
+def test_a_signed_change_is_the_derivative_of_each_entry():
+    result = moved(direction={"v": -3, "w": 4}, signed=True)
+    assert_allclose(result.mapped_derivative, [MAP @ [0, -0.6, 0.8] / 6] * 6, rtol=1e-9)
+    both = moved(rows=["e", "a"], direction=[[2, 0, 0], [0, 0, -1]], signed=True)
+    assert_allclose(both.mapped_joint_derivative, MAP @ [1, 0, -1] / 6, rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:.*missing")
+@pytest.mark.parametrize("form", ["frame", "array", "columns"])
+def test_a_direction_for_each_row_follows_its_row_past_an_incomplete_one(form):
+    table = TABLE.copy()
+    table.loc["b", "v"] = np.nan
+    ways = TABLE.assign(u=0.0) / np.hypot(TABLE.v, TABLE.w).to_numpy()[:, None]
+    given = {
+        "frame": ways.iloc[[3, 0, 1, 5, 4, 2], ::-1],
+        "array": ways.to_numpy(),
+        "columns": {"v": TABLE.v.tolist(), "w": TABLE.w.tolist()},
+    }[form]
+    result = moved(table=table, direction=given, signed=True).drop_sel(obs="b")
+    expected = ways.drop("b").to_numpy() @ MAP.T / 5
+    assert_allclose(result.mapped_derivative, expected, rtol=1e-8)
+    assert_allclose(result.mapped_effect, (expected**2).sum(axis=1), rtol=1e-8)
+    assert_allclose(result.mapped_effect_direction, ways.drop("b"))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"signed": True}, "needs a direction"),
+        ({"features": []}, "features is empty"),
+        ({"features": ["x"]}, "'x'"),
+        ({"features": "u", "direction": "v"}, "moves 'v', which is not in features"),
+        ({"direction": TABLE[:4]}, "does not for row 'e', 'f'"),
+    ],
+)
+def test_mistakes_in_features_and_signs(options, message):
+    with pytest.raises(cw.CasewiseError, match=message):
+        moved(**options)

@@ -163,6 +163,7 @@ def test_at_most_2_percent_of_clean_rows_are_flagged(sizes, features, m, unit, p
 
 @pytest.mark.parametrize("unit", [1e-3, 1e3])
 @pytest.mark.parametrize("distance", [15, 1e3, 1e20])
+@pytest.mark.filterwarnings("ignore:.*If it means missing")
 def test_gross_outliers_are_flagged_even_with_a_cluster_of_their_own(distance, unit):
     X = blobs(2, rows=100)
     X[[5, 150]] = distance * np.array([[1, -1, 1], [1.01, -1, 1]])

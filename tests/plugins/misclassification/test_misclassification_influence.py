@@ -186,3 +186,21 @@ def test_plots_say_what_they_lack(iris):
         drawn(iris.isel(mode=[0]), "curvature")
     with pytest.raises(cw.CasewiseError, match="'variance_weights' or 'case_weights'"):
         drawn(cw.diagnose("lda", cw.datasets.iris(), "species"), "slopes")
+
+
+def test_slow_deletion_is_announced_once_and_before_the_work(monkeypatch, caplog):
+    from casewise_misclassification import _rows
+
+    def stop(fit, block):
+        assert len(caplog.records) == 1
+        assert "With 12 groups" in caplog.text and "perturbations=['contamination']" in caplog.text
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(_rows, "_LONG", 0)
+    monkeypatch.setattr(_rows, "_exact_change", stop)
+    X, y = groups_of((4,) * 12, 11)
+    ask = {"measures": ["error_rate", "misclassification"]}
+    cw.diagnose("lda", X, y, perturbations=["contamination"], **ask)
+    assert not caplog.records
+    with pytest.raises(KeyboardInterrupt):
+        cw.diagnose("lda", X, y, **ask)

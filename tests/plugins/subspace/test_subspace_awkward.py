@@ -43,6 +43,7 @@ def test_new_rows_are_read_by_column_name_and_get_the_users_labels(table):
 
 
 @both
+@pytest.mark.filterwarnings("ignore:.*may hold totals")
 def test_the_length_of_a_row_does_not_matter_however_extreme(name, table):
     stretched = table.copy()
     stretched.iloc[:, :5] *= np.logspace(-250, 250, len(table))[:, None]
@@ -234,3 +235,13 @@ def test_a_slip_of_the_hand_is_flagged(name, normalize):
     iris.loc[10, "sepal_length"] = 999
     result = cw.diagnose(cw.model(name, normalize=normalize), iris, "species")
     assert result.obs[result.flagged].values.tolist() == [10]
+
+
+def test_clafic_warns_when_tau_keeps_nearly_every_direction():
+    X = np.random.default_rng(0).normal(size=(40, 60))
+    y = np.arange(40) % 2
+    with pytest.warns(cw.CasewiseWarning, match=r"tau = 0.99 keeps nearly every.*of 20.*tau='cv'"):
+        cw.fit("clafic", X, y)
+    for quiet in ("msm", cw.model("clafic", tau=0.5), cw.model("clafic", rank=19)):
+        cw.fit(quiet, X, y)
+    cw.fit("clafic", cw.datasets.iris(), "species")

@@ -38,6 +38,7 @@ def assert_exact_sif(model, X, y, atol=1e-10):
 
 @both
 @shapes
+@pytest.mark.filterwarnings("ignore:.*nearly every direction")
 def test_the_measures_are_the_papers(name, counts, features, options):
     X, y = clouds(counts, features)
     model = cw.model(name, **options)
@@ -53,12 +54,14 @@ def test_the_measures_are_the_papers(name, counts, features, options):
 
 @both
 @shapes
+@pytest.mark.filterwarnings("ignore:.*nearly every direction")
 def test_sif_equals_refits(name, counts, features, options):
     assert_exact_sif(cw.model(name, **options), *clouds(counts, features))
 
 
 @both
 @shapes
+@pytest.mark.filterwarnings("ignore:.*nearly every direction")
 def test_eif_equals_refits_in_and_outside_the_sample(name, counts, features, options):
     X, y = clouds(counts, features)
     new = cw.Contamination(at=clouds([2, 2], features, seed=5)[0], y=[0, 1, 1, 0])
@@ -109,6 +112,7 @@ def test_sif_is_exact_on_images_with_blank_pixels(name):
 
 
 @both
+@pytest.mark.filterwarnings("ignore:.*nearly every direction")
 def test_a_deletion_formula_refits_nothing(name, monkeypatch):
     kind, calls = {"msm": MSM, "clafic": CLAFIC}[name], []
     fit = kind.fit

@@ -1,4 +1,4 @@
-"""Displacement's matrices G from refits alone, by central differences."""
+"""Displacement's matrices G and derivatives from refits alone, by central differences."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from casewise._base.errors import CasewiseError, warn
 from casewise._contract.data import Array, Data, ones
-from casewise._contract.measures import Distance, Measure
+from casewise._contract.measures import Distance, Measure, PerRow
 from casewise._engine import extrapolation
 from casewise._engine.study import Study
 
@@ -25,9 +25,9 @@ _NODES = (1, -1, 2, -2)
 
 @dataclass(frozen=True)
 class _Move:
-    """One row, to be shifted by `length` along a unit `direction`."""
+    """One row, or several, to be shifted by `length` along a unit `direction` each."""
 
-    row: int
+    row: int | Array
     direction: Array
     length: float
 
@@ -42,13 +42,15 @@ def by_refits(
 ) -> dict[Measure, Array]:
     """G in a basis of q unit directions, (q, features).
 
-    That is (n, q, q) for every row on its own, or (1, l q, l q) for l `rows` together.
+    That is (n, q, q) for every row on its own, or (1, l q, l q) for l `rows` together. The
+    basis may have a first axis, with one for each row of the data.
     """
     if not measures:
         return {}
     sets = np.arange(study.data.n)[:, None] if rows is None else rows[None]
-    order = sets.shape[1] * len(basis)
-    reach = _reach(study.data, basis)
+    order = sets.shape[1] * basis.shape[-2]
+    reach = np.broadcast_to(_reach(study.data, basis), (study.data.n, basis.shape[-2]))
+    basis = np.broadcast_to(basis, (*reach.shape, study.data.p))
 
     def estimate(step: float, pending: Array) -> list[extrapolation.Outcome]:
         work = functools.partial(_estimates, measures, basis, step * reach, rows is not None)
@@ -59,6 +61,55 @@ def by_refits(
     shapes = dict.fromkeys(measures, (len(sets), order, order))
     rounding = functools.partial(_rounding, study, _STEPS[0] * reach.min())
     found = extrapolation.refine("Displacement", shapes, _STEPS, estimate, rounding)
+    return _reported(study, found, sets)
+
+
+def rates_by_refits(
+    study: Study, measures: Sequence[Measure], directions: Array, sets: Array
+) -> dict[Measure, Array]:
+    """(sets, ...): each measure's derivative as the rows of a set move along their directions.
+
+    `sets` holds positions, (sets, l), and `directions` is (sets, l, features). A per-row measure
+    is read at the rows' new places, and has all rows on its second axis.
+    """
+    if not measures:
+        return {}
+    reach = _reach(study.data, directions).min(axis=1)
+
+    def estimate(step: float, pending: Array) -> list[extrapolation.Outcome]:
+        moves = [_Move(sets[at], directions[at], step * reach[at]) for at in pending]
+        return study.map(functools.partial(_rates, measures), moves, "displacement")
+
+    def rounding(measure: Measure) -> float:
+        return _rounding(study, _STEPS[0] * reach.min(), measure) ** 0.5
+
+    every = (study.data.n,)
+    shapes = {m: (len(sets), *every * isinstance(m, PerRow), *study.shape(m)) for m in measures}
+    found = extrapolation.refine("Displacement", shapes, _STEPS, estimate, rounding)
+    return _reported(study, found, sets)
+
+
+def _rates(measures: Sequence[Measure], study: Study, move: _Move) -> extrapolation.Outcome:
+    try:
+        refits = _refits(study, move)
+        ends = [[_read(study, m, refits[at], move, at) for at in _NODES] for m in measures]
+    except CasewiseError as error:
+        return str(error)
+    pairs = [((a - b) / (2 * move.length), (c - d) / (4 * move.length)) for a, b, c, d in ends]
+    return [((4 * fine - coarse) / 3, np.abs(fine - coarse) / 3) for fine, coarse in pairs]
+
+
+def _read(study: Study, measure: Measure, fit: Any, move: _Move, times: int) -> Array:
+    if not isinstance(measure, PerRow):
+        return study.value(measure, fit)
+    moved = move.apply(study.data, times)
+    state = fit if measure.prepare is None else measure.prepare(fit, moved, **measure.options)
+    return np.asarray(measure.value(state, moved.block(slice(None)), **measure.options), float)
+
+
+def _reported(
+    study: Study, found: dict[Measure, tuple[Array, Array]], sets: Array
+) -> dict[Measure, Array]:
     for measure, (_, rough) in found.items():
         if rough.size:
             warn(
@@ -77,7 +128,7 @@ def _reach(data: Data, basis: Array) -> Array:
     spread = (data.X - data.X[0]).std(axis=0)
     varying = spread[spread > 0]
     spread[spread == 0] = np.median(varying) if varying.size else 1.0
-    return 2.0 ** np.round(-np.log2((np.abs(basis) / spread).max(axis=1)))
+    return 2.0 ** np.round(-np.log2((np.abs(basis) / spread).max(axis=-1)))
 
 
 def _rounding(study: Study, step: float, measure: Measure) -> float:
@@ -96,7 +147,7 @@ def _estimates(
     rows: list[int],
 ) -> extrapolation.Outcome:
     """Each measure's G for one set of rows with its estimated error, or why a refit failed."""
-    moves = [_Move(row, *along) for row in rows for along in zip(basis, lengths, strict=True)]
+    moves = [_Move(at, *way) for at in rows for way in zip(basis[at], lengths[at], strict=True)]
     try:
         if spread_out:
             refits = study.map(_refits, moves, "displacement")

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import functools
-import inspect
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,15 @@ from casewise._base.errors import CasewiseError
 from casewise._base.process import single_blas_thread
 from casewise._base.resources import require_memory
 from casewise._contract.data import Array, Block, Data
-from casewise._contract.measures import Measure
+from casewise._contract.measures import Measure, PerRow, Statistic
 from casewise._contract.protocols import Perturbation, Variable
 from casewise._engine.study import Study
-from casewise._perturbations.displacement import joint
+from casewise._perturbations.displacement import joint, signed
 from casewise._perturbations.displacement.differences import by_refits
-from casewise._perturbations.displacement.directions import axes, unit_directions
+from casewise._perturbations.displacement.directions import axes, of_all_rows, unit_directions
 from casewise._perturbations.displacement.leading import leading
+from casewise._perturbations.displacement.signed import Formula, formula_taking
 
-Formula = Callable[..., Any]
 # The matrices of this many numbers, with a formula's working arrays, stay in the cache.
 _PIECE_NUMBERS = 100_000
 # Lanczos keeps 20 vectors, and the climb and a formula about as many again.
@@ -42,13 +42,20 @@ class Displacement(Perturbation):
     ----------
     direction
         Move along this, in place of the worst direction: a number for each feature, a
-        feature's name, or a mapping from names to numbers. It is scaled to unit length. With
-        `rows` it may be a table, with a direction for each of them in their order.
+        feature's name, or a mapping from names to numbers. It is scaled to unit length. It may
+        be a table with a direction for each row. A DataFrame's rows are then matched by label;
+        but with `rows`, the table has a line for each of them, in their order.
     rows
         The labels of rows that move at once, each by a unit length. The variables are then
         ``T_joint_effect``, ``T_joint_direction`` (0 for the other rows) and ``T_joint_bound``,
         which no directions can exceed. The worst directions are found by a local search, and
         are proved the worst of all where the bound equals the effect.
+    features
+        The columns that may move. By default, all that hold numbers.
+    signed
+        With a `direction`, also give ``T_derivative``: the rate at which each entry of a
+        statistic changes as the row moves. With `rows` it is ``T_joint_derivative``, which
+        per-row measures such as memberships get too, at the cost of four refits.
 
     Notes
     -----
@@ -63,7 +70,9 @@ class Displacement(Perturbation):
     false by default. With ``together=True`` the block holds all the rows that move, and it
     returns a function that takes their moves d, of any length, and gives G d. Both have shape
     (rows, features), and G is the matrix of the joint effect dᵀG d, whose diagonal blocks are
-    the G_i. Without that keyword the joint effect is left to refits.
+    the G_i. Without that keyword the joint effect is left to refits. To serve `signed`, a
+    statistic's takes a keyword ``along``, None by default. Given a direction for each row of the
+    block, it returns the derivatives, (rows, ...).
 
     Examples
     --------
@@ -76,38 +85,69 @@ class Displacement(Perturbation):
 
     direction: Any = None
     rows: Any = None
+    _: KW_ONLY
+    features: Any = None
+    signed: bool = False
 
     name = "displacement"
 
     def __post_init__(self) -> None:
-        if self.rows is None:
-            return
-        one = isinstance(self.rows, str) or not isinstance(self.rows, Iterable)
-        labels = [self.rows] if one else list(self.rows)
-        if not labels:
-            raise CasewiseError("rows is empty. Give the labels of the rows that move together.")
-        # An xarray coordinate yields arrays of no dimension.
-        object.__setattr__(
-            self, "rows", [x.item() if getattr(x, "dims", None) == () else x for x in labels]
-        )
+        if not isinstance(self.signed, bool | np.bool_):
+            raise CasewiseError(f"signed must be True or False, not {self.signed!r}.")
+        if self.signed and self.direction is None:
+            raise CasewiseError(
+                "signed=True needs a direction, such as a feature's name: the worst direction is "
+                "as bad as its opposite, so it has no sign."
+            )
+        for option, what in (("rows", "rows that move together"), ("features", "columns to move")):
+            if (given := getattr(self, option)) is None:
+                continue
+            one = isinstance(given, str) or not isinstance(given, Iterable)
+            # An xarray coordinate yields arrays of no dimension.
+            labels = [given] if one else list(given)
+            labels = [x.item() if getattr(x, "dims", None) == () else x for x in labels]
+            if not labels:
+                raise CasewiseError(f"{option} is empty. Give the labels of the {what}.")
+            object.__setattr__(self, option, labels)
+
+    def accepts(self, measure: Measure) -> bool:
+        if isinstance(measure, PerRow):
+            return bool(self.signed and self.rows and measure.without is None)
+        return Perturbation.accepts(self, measure)
 
     def footprint(self, study: Study, measure: Measure) -> float:
         if not study.data.lazy:
             study.data.X  # noqa: B018  (units refuse here, before any work)
-        return 0 if study.data.lazy else study.data.n * (study.data.p + 1)
+        rates = self.signed and isinstance(measure, PerRow if self.rows else Statistic)
+        numbers = study.data.p + 1 + rates * math.prod(study.shape(measure))
+        return 0 if study.data.lazy else study.data.n * numbers
 
     def respond(self, study: Study, measures: Sequence[Measure]) -> Iterator[Variable]:
+        data, given = study.data, self.direction
+        basis = axes(data.layout, self.features)
+        whole = [measure for measure in measures if not isinstance(measure, PerRow)]
         if self.rows is None:
-            return _singly(study, measures, self.direction)
-        return _jointly(study, measures, self.direction, _positions(study.data, self.rows))
+            fixed = None if given is None else of_all_rows(given, data, basis)
+            yield from _singly(study, whole, basis, fixed)
+            if self.signed and fixed is not None:
+                yield from signed.singly(study, measures, fixed)
+            return
+        rows = _positions(data, self.rows)
+        fixed = None if given is None else unit_directions(given, data.layout, basis, len(rows))
+        yield from _jointly(study, whole, basis, fixed, rows)
+        if self.signed and fixed is not None:
+            yield from signed.jointly(study, measures, fixed, rows)
 
 
-def _singly(study: Study, measures: Sequence[Measure], given: Any) -> Iterator[Variable]:
-    layout = study.data.layout
-    basis = axes(layout) if given is None else np.array(unit_directions(given, layout, 1))
+def _singly(
+    study: Study, measures: Sequence[Measure], basis: Array, given: Array | None
+) -> Iterator[Variable]:
+    if given is not None:
+        # With a direction for each row, each has a basis of its own.
+        basis = np.array(given) if len(given) == 1 else given[:, None]
     forms = {measure: study.formula(Displacement.name, measure) for measure in measures}
     slow = [measure for measure in measures if forms[measure] is None]
-    _require_room(len(slow) * study.data.n * len(basis) ** 2)
+    _require_room(len(slow) * study.data.n * basis.shape[-2] ** 2)
     matrices = by_refits(study, slow, basis)
     for measure, form in forms.items():
         parts: Sequence[Any]
@@ -131,18 +171,18 @@ def _part(work: Callable[[Formula, Block], Any], form: Formula, at: int, block: 
 def _worst(basis: Array, matrices: Array) -> tuple[Array, Array]:
     """Each row's largest effect and its direction, from its G in the basis."""
     effects, weights = leading(matrices)
-    return effects, weights @ basis
+    return effects, weights @ basis if basis.ndim == 2 else weights * basis[:, 0]
 
 
 def _worst_of_block(basis: Array, form: Formula, block: Block) -> tuple[Array, Array]:
-    parts = [_worst(basis, matrices) for matrices in _matrices(basis, form, block)]
+    parts = [_worst(*piece) for piece in _matrices(basis, form, block)]
     effects, directions = zip(*parts, strict=True)
     return np.concatenate(effects), np.concatenate(directions)
 
 
-def _matrices(basis: Array, form: Formula, block: Block) -> Iterator[Array]:
-    """A closed form's G in the basis, a few rows at a time: each takes features² numbers."""
-    p = basis.shape[1]
+def _matrices(basis: Array, form: Formula, block: Block) -> Iterator[tuple[Array, Array]]:
+    """The basis and a closed form's G in it, a few rows at a time: each takes features² numbers."""
+    p = basis.shape[-1]
     whole = np.array_equal(basis, np.eye(p))
     size = max(_PIECE_NUMBERS // p**2, 1)
     for start in range(0, max(len(block), 1), size):
@@ -154,7 +194,8 @@ def _matrices(basis: Array, form: Formula, block: Block) -> Iterator[Array]:
                 f"A closed form for displacement gave shape {matrices.shape}. It must give each "
                 f"row's matrix G, here {(len(piece), p, p)}."
             )
-        yield matrices if whole else basis @ matrices @ basis.T
+        own = basis if basis.ndim == 2 else basis[piece.rows]
+        yield own, matrices if whole else own @ matrices @ own.swapaxes(-1, -2)
 
 
 def _positions(data: Data, labels: list[Any]) -> Array:
@@ -168,11 +209,9 @@ def _positions(data: Data, labels: list[Any]) -> Array:
 
 
 def _jointly(
-    study: Study, measures: Sequence[Measure], given: Any, rows: Array
+    study: Study, measures: Sequence[Measure], basis: Array, fixed: Array | None, rows: Array
 ) -> Iterator[Variable]:
-    basis = axes(study.data.layout)
-    fixed = None if given is None else unit_directions(given, study.data.layout, len(rows))
-    forms = {measure: _joint_formula(study, measure) for measure in measures}
+    forms = {measure: formula_taking("together", study, measure, "joint") for measure in measures}
     slow = [measure for measure in measures if forms[measure] is None]
     order = len(rows) * len(basis)
     _require_room(order * (len(basis) + _JOINT_VECTORS + 4 * len(slow) * order))
@@ -194,14 +233,6 @@ def _jointly(
         yield answer("joint_direction", placed, meaning, dims=("obs", "feature"))
 
 
-def _joint_formula(study: Study, measure: Measure) -> Formula | None:
-    form = study.formula(Displacement.name, measure)
-    if form is None or "together" in inspect.signature(form).parameters:
-        return form
-    study.require_refits(f"the joint displacement of {measure.name!r}")
-    return None
-
-
 def _dense(matrix: Array, rows: int) -> tuple[joint.Product, Array]:
     """The product with G, and G's diagonal blocks."""
     blocks = matrix.reshape(rows, len(matrix) // rows, rows, -1)
@@ -211,7 +242,7 @@ def _dense(matrix: Array, rows: int) -> tuple[joint.Product, Array]:
 def _matrix_free(basis: Array, form: Formula, block: Block) -> tuple[joint.Product, Array]:
     """The same from a closed form."""
     product = form(block, together=True)
-    own = np.concatenate(list(_matrices(basis, form, block)))
+    own = np.concatenate([matrices for _, matrices in _matrices(basis, form, block)])
     if len(basis) == basis.shape[1]:
         return product, own
     return lambda d: product(d @ basis) @ basis.T, own
