@@ -109,6 +109,6 @@ def typo_rate(model, name, trials, target=None):
         rng, X = np.random.default_rng(seed), clean.copy()
         row, column = rng.integers(len(X)), rng.integers(X.shape[1])
         X.iloc[row, column] *= 10
-        named = diagnosed(model, X, y if target is None else target or None).casewise.findings()
+        named = diagnosed(model, X, y if target is None else target).casewise.findings()
         found.append(named["feature"].get(X.index[row]) == X.columns[column])
     return 100 * np.mean(found)

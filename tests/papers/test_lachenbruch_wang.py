@@ -75,7 +75,7 @@ def test_the_discriminant_function_is_half_the_difference_of_the_two_phis(result
 @pytest.mark.parametrize(("name", "law"), [("phi", stats.chi2(3)), ("gamma", stats.norm())])
 def test_each_group_is_plotted_against_its_own_quantiles(result, name, law):
     x = [law.ppf((np.arange(size) + 0.5) / size) for size in (70, 43)]
-    y = [np.sort(result[name][Y == group]) for group in (0, 1)]
+    y = [np.sort(result[name][group == Y]) for group in (0, 1)]
     ax = drawn(result, f"{name}_quantiles")
     expected = in_order(np.concatenate(x).round(9), np.concatenate(y))
     np.testing.assert_allclose(in_order(*points(ax).round(9).T), expected, atol=1e-8)

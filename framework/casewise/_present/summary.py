@@ -175,7 +175,7 @@ def _faults(digest: Digest, finding: Finding) -> list[str]:
 def _cells(digest: Digest, finding: Finding) -> str:
     if not finding.cells:
         return ""
-    odd = joined([f"{_column(c.column)} is {number(c.value, 6)}" for c in finding.cells])
+    odd = joined([f"{_column(c.column)} is {number(c.value, 4)}" for c in finding.cells])
     expected = joined([number(cell.expected, 3) for cell in finding.cells])
     if "unit_name" in digest.rows.attrs:
         return f" In one of its rows {odd}, where the other values suggest {expected}."

@@ -146,7 +146,7 @@ def _verdict(
 
 
 def _rule(screens: Screens) -> str:
-    moved = f"{shifts.limit(screens.yardsticks):.2g}"
+    moved = f"{shifts.limit(screens.yardsticks, screens.sizes.sum()):.2g}"
     rules = [
         f"influential: shift_se is {moved} or more, or it is {NOTICEABLE:g} or more and the "
         "influence is far above the bulk of the row's class",

@@ -18,14 +18,17 @@ from casewise._verdict.line import find_line, residual_limit
 # A class of fewer rows cannot say what is usual for it.
 FEWEST = 5
 _FIRM = 0.01
+# Of the limit on the squared distance.
+_GROSS = 100
 _EXPECTED_BY_CHANCE = 3
 
 
 @dataclass(frozen=True, eq=False)
 class RowMarks:
-    """For each row of a block. `looks_like` is a class's number, or −1."""
+    """For each row of a block. `looks_like` is a class's number, or −1. `gross` is very remote."""
 
     remote: Array
+    gross: Array
     missed: Array
     looks_like: Array
     fitted: Array | None
@@ -112,11 +115,12 @@ class RowScreens:
         """The screens on one block."""
         squares, group, used = self._squares(block), self._classes(block), counts(block)
         nearest = squares.argmin(axis=1)
-        remote = squares[np.arange(len(block)), nearest] > (self._core.limit if self._core else 0)
+        excess = squares[np.arange(len(block)), nearest] / (self._core.limit if self._core else 1)
+        odd = self._columns.odd(self._values(block)).any(axis=1)
         judged = np.isin(group, self._known) if self.labels is not None else True
-        if self.labels is not None and not np.all(judged):
-            remote &= judged | self._lone(block, squares.min(axis=1))
-        remote |= self._columns.odd(self._values(block)).any(axis=1)
+        # A tiny class may well lie apart from the others, but not grossly.
+        gross = excess > _GROSS
+        remote = ((excess > 1) & judged) | gross | odd
         missed, fitted = np.zeros(len(block), bool), given.get("fitted")
         if "residual" in given:
             missed = given["residual"] ** 2 > self._residual_limit
@@ -129,11 +133,7 @@ class RowScreens:
             wrong = (self._own(posterior, group) < self._firm) & judged & ~remote & used
             looks_like[wrong] = posterior[wrong].argmax(axis=1)
             nearest = np.where(judged, np.searchsorted(self._known, group), nearest)
-        return RowMarks(remote & used, missed & used, looks_like, fitted, nearest)
-
-    def _lone(self, block: Block, squares: Array) -> Array:
-        """A tiny class may well lie apart from the others, but not by a hundred times the limit."""
-        return np.asarray(squares > 1e4 * (self._core.limit if self._core else 0))
+        return RowMarks(remote & used, gross & used, missed & used, looks_like, fitted, nearest)
 
     def grounds(self, marks: RowMarks, at: int) -> list[str]:
         """Phrases that complete "Row 12 …"."""

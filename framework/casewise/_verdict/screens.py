@@ -112,11 +112,15 @@ class _Look:
         self.sizes = (
             screens.sizes[group] if screens.grouped else np.full(len(cases), screens.sizes.sum())
         )
-        self.each = [y.largest(values[y.variable], self.sizes) for y in screens.yardsticks]
-        self.shift = np.fmax.reduce([np.full(len(cases), np.nan), *self.each])
+        found = [y.largest(values[y.variable], self.sizes) for y in screens.yardsticks]
+        self.each = [plain for plain, _ in found]
+        self.shift, bare = np.fmax.reduce([np.full((2, len(cases)), np.nan), *found])
+        enough = limit(screens.yardsticks, screens.sizes.sum())
         # In a tiny class every case holds a large share of the variance.
-        self.moves = (self.shift >= limit(screens.yardsticks)) & (screens.sizes[group] >= FEWEST)
+        judged = screens.sizes[group] >= FEWEST
+        self.moves = (self.shift >= enough) & judged
         self.leads = (values["influence"] > screens.cutoffs[group]) & ~(self.shift < NOTICEABLE)
+        self.leads |= (bare >= enough) & (self.shift >= NOTICEABLE) & judged
         self.passed = [(s, self.values[s.key] > s.limit) for s in screens.limits]
 
     def _mostly(self, rows: Array) -> Array:
@@ -138,7 +142,7 @@ class _Look:
         flagged = np.logical_or.reduce([essential, *reasons.values()])
         found = np.flatnonzero(flagged)
         # A remote row that follows the trend may move the fit only because others have bent it.
-        grave = self._mostly(marks.missed) | reasons["mislabelled"]
+        grave = self._mostly(marks.missed | marks.gross) | reasons["mislabelled"]
         grave |= reasons["influential"] & ~self._mostly(marks.remote & (marks.fitted is not None))
         keys = np.column_stack([v[found] for v in (essential, grave, self.shift, influence)])
         keys = -np.nan_to_num(keys)

@@ -98,18 +98,29 @@ class Yardstick:
         if self.leaders is None:
             squares /= self.rest
             return squares
-        smaller = sum(np.where(top < _SAME * squares, top, 0) for top in self.leaders)
-        others = np.where(_SAME * squares > self.rest, self.rest + smaller, self.rest - squares)
+        # Sums of the others, and no differences, since a leader may outweigh them by far.
+        place = sum(_SAME * top > squares for top in self.leaders)
+        without = sum(np.where(place == at, 0, top) for at, top in enumerate(self.leaders))
+        leads = _SAME * squares > self.rest
+        others = np.where(leads, without, self.leaders.sum(axis=0) - squares) + self.rest
         return squares / np.maximum(others, self.rest / 100)
 
-    def largest(self, values: Array, sizes: Array) -> Array:
-        """Each case's largest change, in standard errors."""
-        # With the cases last, the maximum runs along memory.
-        ratios = np.ascontiguousarray(self.ratios(values, sizes).T)
-        return np.sqrt(np.fmax.reduce(ratios, axis=0))
+    def largest(self, values: Array, sizes: Array) -> tuple[Array, Array]:
+        """Each case's largest change in standard errors; and the same without any leader."""
+        found = _largest(self.ratios(values, sizes))
+        if self.leaders is None:
+            return found, found
+        return found, _largest(self._squares(values, sizes) / self.rest)
 
 
-def limit(yardsticks: Sequence[Yardstick]) -> float:
+def _largest(ratios: Array) -> Array:
+    # With the cases last, the maximum runs along memory.
+    return np.sqrt(np.fmax.reduce(np.ascontiguousarray(ratios.T), axis=0))
+
+
+def limit(yardsticks: Sequence[Yardstick], cases: int) -> float:
     """The change that makes a case influential."""
     entries = sum(int(np.isfinite(yardstick.rest).sum()) for yardstick in yardsticks)
-    return math.sqrt(math.log(max(entries, _FEW)) / math.log(_FEW))
+    # A jackknife of few cases often comes out too small.
+    doubt = _FEW / cases * any(yardstick.leaders is not None for yardstick in yardsticks)
+    return math.sqrt(math.log(max(entries, _FEW)) / math.log(_FEW)) * (1 + doubt)

@@ -16,6 +16,7 @@ from casewise._verdict.findings import Finding
 
 _COLUMNS = 5
 _LESS_WEIGHT = 0.1
+_TRIFLING = 0.01
 
 
 def sections(digest: Digest) -> Iterator[Section]:
@@ -46,6 +47,8 @@ def alone(digest: Digest, finding: Finding) -> list[str]:
     responses, shift = _responses(digest, [finding]), finding.shift
     contrast = _reassigned(digest, finding.reassigned)
     clauses = story(responses, 0, contrast)
+    if shift and shift.se < _TRIFLING:
+        return [f"no number moves by even {_TRIFLING} standard errors", *filter(None, [contrast])]
     for response in responses:
         at = _shifted(response, finding)
         if shift is None or at is None or response.moved[0, at] < 0 or response.form == "silent":
@@ -56,7 +59,9 @@ def alone(digest: Digest, finding: Finding) -> list[str]:
             others = story(
                 [other for other in responses if other.distance and other.form], 0, contrast
             )
-        return [told + in_errors(shift.se), *others]
+        told += in_errors(shift.se, bracketed=told.endswith(")"))
+        # An intercept mostly follows the slopes, so they speak first.
+        return [*others[:1], told, *others[1:]] if response.is_intercept(at) else [told, *others]
     return clauses
 
 
@@ -68,10 +73,10 @@ def _reassigned(digest: Digest, count: int | None) -> str:
     return f"{who} {verb} differently"
 
 
-def in_errors(size: float) -> str:
-    """Such as " (1.8 standard errors)"."""
-    text = number(size, 2)
-    return f" ({text} standard error{'s' * (text != '1')})" if math.isfinite(size) else ""
+def in_errors(size: float, *, bracketed: bool) -> str:
+    """Such as " (1.8 standard errors)", or without a second pair of brackets."""
+    text = f"{number(size, 2)} standard error{'s' * (number(size, 2) != '1')}"
+    return (f", which is {text}" if bracketed else f" ({text})") if math.isfinite(size) else ""
 
 
 def together(digest: Digest) -> list[str]:

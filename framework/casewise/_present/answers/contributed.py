@@ -29,11 +29,16 @@ def sections(digest: Digest) -> Iterator[Section]:
             yield Section("", _filled(digest, variable, line))
         if "section" in variable.attrs:
             titled.setdefault(str(variable.attrs["section"]), []).append(variable)
-    for name in (name for name in digest.alarms if digest.tally[name]):
-        who = digest.named(digest.marked(name), digest.tally[name])
-        yield Section("", f"The alarm “{digest.long_name(name)}” is raised by {who}.")
+    if alarms := [_alarm(digest, name) for name in digest.alarms if digest.tally[name]]:
+        note = "These tests have limits of their own, which some sound rows pass by chance."
+        yield Section("Further alarms", "", alarms, footnote=note)
     for title, variables in titled.items():
         yield _table(digest, title, variables)
+
+
+def _alarm(digest: Digest, name: str) -> str:
+    who = digest.named(digest.marked(name), digest.tally[name])
+    return f"The alarm “{digest.long_name(name)}” is raised by {who}."
 
 
 def cell(value: Any) -> Cell:
