@@ -15,7 +15,7 @@ _HEAD, _FEWEST_COUNTED = 64, 10
 # Names that only an id has, those that a measurement may have too, and those of a trend.
 _ID = re.compile(r"(.* )?(u?ids?|identifier|subject|subj|row ?names?)( no| nr| num(ber)?)?|id .*")
 _PERHAPS_ID = re.compile(r"(.* )?(no|nr|num(ber)?|code|key|serial|case|record|sample|patient)")
-_TIME = re.compile(r"(.* )?(t|time|trend|period|date|age|yr|(year|quarter|month|week|day|hour)s?)")
+_TIME = re.compile(r"\b(t|time|trend|period|date|age|yr|(year|quarter|month|week|day|hour)s?)\b")
 
 _NINES = [float("9" * n + tail) for n in range(2, 11) for tail in ("", ".9", ".99")]
 # Then the ends of 16-bit integers, and what netCDF stores in a cell that was never written.
@@ -40,10 +40,14 @@ def warn_of_ids(values: Array, layout: Layout) -> None:
 
 
 def _is_id(column: Array, name: Any) -> bool:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", str(name)).strip().lower()
+    words = (
+        re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|[\W_]+", " ", str(name))
+        .strip()
+        .lower()
+    )
     if _ID.fullmatch(words):
         return len(np.unique(column[~np.isnan(column)])) > 2
-    if len(column) < _FEWEST_COUNTED or _TIME.fullmatch(words) or not _differ(column[:_HEAD]):
+    if len(column) < _FEWEST_COUNTED or _TIME.search(words) or not _differ(column[:_HEAD]):
         return False
     # Distinct whole numbers that leave few gaps count the rows, in whatever order.
     counts = np.fmax.reduce(column) - np.fmin.reduce(column) < 1.25 * len(column)

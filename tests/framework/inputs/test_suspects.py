@@ -39,13 +39,15 @@ SCATTERED = np.random.default_rng(1).choice(10**8, N, replace=False)
 def test_an_id_among_the_features(table, name, values):
     table[name] = values
     assert f"Column {name!r} looks like an id" in heard(table)
-    assert heard(table, features=["length", name]) == heard(table, unit=None, features="mass") == ""
+    assert heard(table, features=["length", name]) == heard(table, features="mass") == ""
 
 
 @pytest.mark.parametrize(
     ("name", "values"),
     [
         ("year", 1990 + np.arange(N)),
+        ("AYear", 1990 + np.arange(N)),
+        ("monthsSinceStart", np.arange(N)),
         ("lipid", SCATTERED),
         ("ID", np.linspace(0.5, 3, N)),
         ("egg number", np.arange(N) % 5),
