@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from casewise._contract.hooks import hookimpl
-from casewise._contract.measures import Measure
 from casewise._contract.protocols import Perturbation, Plot
 from casewise._contract.sample import Sample
 from casewise._perturbations.case_weights.perturbation import CaseWeights
-from casewise._perturbations.confusion import CONFUSION
 from casewise._perturbations.contamination import Contamination
 from casewise._perturbations.deletion import Deletion
 from casewise._perturbations.displacement.perturbation import Displacement
@@ -30,11 +28,6 @@ def casewise_perturbations() -> list[type[Perturbation]]:
         Overturn,
         Displacement,
     ]
-
-
-@hookimpl
-def casewise_measures() -> list[Measure]:
-    return [CONFUSION]
 
 
 @hookimpl

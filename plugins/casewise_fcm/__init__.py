@@ -54,10 +54,13 @@ def casewise_plots() -> list[Plot]:
 def casewise_samples() -> list[Sample]:
     from casewise.testing import Sample
 
+    usual = FCM.measures
     weighted = ["prototype", measure("partition", memberships=3.0, prototypes=0.5)]
     moves = [Displacement(direction="x1", signed=True), Displacement(rows=[1, 2, 3])]
+    rates = ["membership_dm", "prototype_dm"]
     return [
-        Sample(FCM(starts=3), clusters=2, features=(1, 2, 3)),
-        Sample(FCM(clusters=3, m=1.5, starts=3), clusters=3, features=2),
+        Sample(FCM(starts=3), measures=usual, clusters=2, features=(1, 2, 3)),
+        Sample(FCM(clusters=3, m=1.5, starts=3), measures=usual, clusters=3, features=2),
         Sample(FCM(starts=3), measures=weighted, perturbations=moves, clusters=2, features=2),
+        Sample(FCM(starts=3), measures=rates, perturbations=["deletion"], clusters=2, features=2),
     ]

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from casewise.protocol import ClosedForm, Measure, Perturbation, Plot, hookimpl
 from casewise_misclassification import _boundaries, _rows
+from casewise_misclassification._confusion import CONFUSION
 from casewise_misclassification._derivatives import (
     Derivatives,
     OfErrorRate,
@@ -36,7 +37,7 @@ _DERIVATIVES: dict[str, type[Derivatives]] = {
 
 @hookimpl
 def casewise_measures() -> list[Measure]:
-    return [*MEASURES, *_boundaries.MEASURES]
+    return [*MEASURES, *_boundaries.MEASURES, CONFUSION]
 
 
 @hookimpl
@@ -48,10 +49,12 @@ def casewise_plots() -> list[Plot]:
 def casewise_samples() -> list[Sample]:
     from casewise.testing import Sample
 
+    smooth, singly = list(_DERIVATIVES), ["deletion", "contamination"]
     # The reference for a curvature takes thousands of refits, so the tables are small.
     return [
-        Sample("lda", groups=(2, 3), features=(1, 2, 3)),
-        Sample("lda", groups=4, features=(2, 3), perturbations=["deletion", "contamination"]),
+        Sample("lda", measures=smooth, groups=(2, 3), features=(1, 2, 3)),
+        Sample("lda", measures=smooth, groups=4, features=(2, 3), perturbations=singly),
+        Sample("lda", measures=["confusion", "plane"], perturbations=["deletion"]),
     ]
 
 

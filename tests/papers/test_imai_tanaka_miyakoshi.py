@@ -247,3 +247,11 @@ def test_the_open_question_of_the_sensitivity_to_m(table, clusters, m):
     for name in ("membership", "prototype"):
         expected = (at(m + 1e-4, name)[name] - at(m - 1e-4, name)[name]) / 2e-4
         assert_allclose(rates[f"{name}_dm"], expected, atol=1e-6 * abs(expected).max().item())
+
+
+def test_the_findings_give_each_rows_cluster_of_table_vi():
+    found = cw.diagnose(cw.model("fcm", m=1.5), FOOD).casewise.findings()
+    assert len(found)
+    # The paper numbers the clusters the other way round.
+    expected = 1 + (TABLE_VI[FOOD.index.get_indexer(found.index)] > 0.5)
+    assert found["cluster"].tolist() == expected.tolist()

@@ -122,6 +122,13 @@ def test_boundaries_in_other_shapes(groups, features):
     assert len(points(ax)) == len(X) + groups
 
 
+def test_row_51_is_flagged_and_the_summary_says_why(iris):
+    result = cw.diagnose("lda", iris, "species", perturbations=["variance_weights"])
+    assert result.influential.sel(obs=51)
+    (line,) = [line for line in str(result.casewise.summary()).splitlines() if "Row 51" in line]
+    assert "bends the error rate" in line
+
+
 def screened(result):
     (screen,) = cw.perturbation("variance_weights").case_evidence(result, []).screens
     return result.obs[screen.values > screen.limit].values.tolist()

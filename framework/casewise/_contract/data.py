@@ -63,11 +63,14 @@ class Layout:
     )
 
     def read(self, X: Any) -> Array:
-        """New rows as a finite float64 matrix, with named columns put in the fitted order."""
+        """New rows as a finite float64 matrix, with named columns put in the fitted order.
+
+        A `Block` of the fitted data is taken as it stands.
+        """
         return self._labelled(X)[0]
 
     def _labelled(self, X: Any) -> tuple[Array, pd.Index]:
-        """New rows, and their labels. A block is in this layout already."""
+        """New rows, and their labels."""
         if isinstance(X, Block):
             return X.X, pd.Index(X.rows)
         if self._reader is not None:

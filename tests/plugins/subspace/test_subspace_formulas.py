@@ -118,7 +118,8 @@ def test_a_deletion_formula_refits_nothing(name, monkeypatch):
     fit = kind.fit
     monkeypatch.setattr(kind, "fit", lambda *a, start: calls.append(1) or fit(*a, start=start))
     for counts in ((40, 50), (5, 6)):
-        cw.diagnose(name, *clouds(counts, 20))
+        # The verdict on the default measures refits without the rows that it names.
+        cw.diagnose(name, *clouds(counts, 20), measures=["mean_score"])
     assert len(calls) == 2
 
 

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from casewise._base.errors import CasewiseError, listed
-from casewise._contract.data import Array, Block, Data, Layout
-from casewise._contract.measures import Statistic
+from casewise import CasewiseError
+from casewise.protocol import Array, Block, Data, Layout, Statistic, listed
 
 
 def confusion(fit: Any, data: Data, *, X: Any, y: Any) -> xr.DataArray:
