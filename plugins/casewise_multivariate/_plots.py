@@ -7,7 +7,6 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from casewise import CasewiseError, plotting
@@ -17,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _Labels = int | Iterable[Hashable] | None
+_TINY = 1e-300
 
 
 def components(
@@ -43,17 +43,24 @@ def variates(result: xr.Dataset, ax: Axes, *, component: int = 1, labels: _Label
 
 
 def own_class(result: xr.Dataset, ax: Axes, *, labels: _Labels = None) -> None:
-    """Influence against the leave-one-out probability of the row's own class."""
+    """Influence against the leave-one-out log odds of the row's own class."""
     rows = _rows(result, "loo_posterior", labels)
-    own = pd.Index(rows["group"].to_numpy()).get_indexer(rows["target"].to_numpy())
-    x, y = rows["loo_posterior"].to_numpy()[np.arange(len(own)), own], rows["influence"]
-    ax.set(xlabel="probability of its own class, without the row", xlim=(-0.05, 1.05))
-    ax.set_ylabel("influence")
+    posterior, own = rows["loo_posterior"], rows["group"] == rows["target"]
+    # A probability can round to zero.
+    for_it, against = (
+        np.log(posterior.where(among, 0).sum("group", skipna=False).clip(_TINY).to_numpy())
+        for among in (own, ~own)
+    )
+    x, y = for_it - against, rows["influence"]
+    ax.set(xlabel="log odds of its own class, without the row", ylabel="influence")
+    ax.set_xscale("symlog", linthresh=10, linscale=2)
+    ax.xaxis.set_major_formatter("{x:g}")
     plotting.scatter(ax, rows, x, y)
+    plotting.limit(ax, "even odds", x=0)
     plotting.compress(ax, y=y)
     plotting.label_rows(ax, rows, x, y, labels, by=y)
     if labels is None:
-        plotting.label_rows(ax, rows, x, y, min(int((x < 0.5).sum()), 3), by=1 - x)
+        plotting.label_rows(ax, rows, x, y, min(int((x < 0).sum()), 3), by=-x)
 
 
 def _rows(result: xr.Dataset, name: str, labels: _Labels) -> xr.Dataset:
@@ -104,9 +111,9 @@ PLOTS = [
     Plot(
         "own_class",
         own_class,
-        title="Influence against the probability of the row's own class",
-        caption="Higher, a row changes its class's mean and covariance more. A row at the left "
-        "would be put in another class by a fit without it, so its label may be wrong.",
+        title="Influence against the odds of the row's own class",
+        caption="Higher, a row changes its class's mean and covariance more. Left of the line, a "
+        "fit without the row finds its own class less likely than not, so its label may be wrong.",
         objection=functools.partial(_objection, "qda", ("loo_posterior", "influence")),
     ),
 ]
