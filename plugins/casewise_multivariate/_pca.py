@@ -176,10 +176,12 @@ class PCA(Structured):
         )
 
     def headline(self, fit: PCAFit, result: xr.Dataset) -> Headline | None:
-        turns = fit.components < len(fit._values) and not fit._ties[fit.components - 1]
         # Two standardised columns have the same axes, whatever their correlation.
-        turns &= not (fit.standardized and len(fit._values) == 2)
-        return _verdict.of_components(result, fit.eigenvalues, turns=turns)
+        fixed = len(fit._values) == fit.components or (fit.standardized and len(fit._values) == 2)
+        if fixed or fit._ties[fit.components - 1]:
+            meaning = "the row's relative effect on the eigenvalues"
+            return _verdict.relative(result, "eigenvalue", fit.eigenvalues, meaning)
+        return _verdict.distance(result, "span", "how far the row turns the span of the components")
 
     def describe(self, fit: PCAFit) -> str:
         count, plural = fit.components, "s" * (fit.components > 1)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
@@ -39,18 +37,6 @@ def relative(result: xr.Dataset, measure: str, scales: Array, meaning: str) -> H
 def _length(values: Array, scales: Array) -> Array:
     """With no copy of the values, which can be half as large as the data."""
     return np.sqrt(np.einsum("...j,...j,j->...", values, values, scales**-2.0))
-
-
-def of_components(result: xr.Dataset, eigenvalues: Array, *, turns: bool) -> Headline | None:
-    """The turn of the span, if a row can turn it; and otherwise the change in the eigenvalues."""
-    sizes = relative(
-        result, "eigenvalue", eigenvalues, "the row's relative effect on the eigenvalues"
-    )
-    turn = distance(result, "span", "how far the row turns the span of the components")
-    if turn is None or sizes is None or not turns:
-        return sizes
-    # A row far out along a component stretches it, and turns nothing.
-    return replace(turn, also=(sizes,))
 
 
 def under_equal_priors(result: xr.Dataset, priors: Array) -> xr.DataArray | None:
