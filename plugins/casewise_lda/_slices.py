@@ -16,7 +16,7 @@ def edges(data: Data, weights: Array, slices: int | None) -> Array:
     """The top response of each slice but the last: about equal counts, with ties kept whole."""
     values, masses, rows = map(np.concatenate, data.reduce(_tally, weights))
     values, index = np.unique(values, return_inverse=True)
-    reached = np.cumsum(np.bincount(index, masses))
+    reached: Array = np.cumsum(np.bincount(index, masses))
     # Weights that average less than 1 cannot be counts, so only their ratios matter.
     reached = np.round(reached * max(1.0, rows.sum() / reached[-1]), 6)
     if slices is None:

@@ -163,6 +163,8 @@ class PCA(Structured):
                 raise CasewiseError(f"The rows vary in fewer than {start.components} directions.")
             return replace(start, **fields)
         ties, why = tied(roots), "the number of directions in which the rows vary"
+        if rank < min(len(columns), spread.sizes[0] - 1):
+            why += ". A wild cell, or very unequal units without standardize=True, can hide others"
         return PCAFit(
             layout=data.layout,
             components=_structure.choose_components(

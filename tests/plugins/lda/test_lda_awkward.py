@@ -165,9 +165,10 @@ def test_slices_hold_about_equal_counts_and_stay_fixed():
     fit = cw.fit(model, X, response)
     assert sorted(set(fit.counts)) == [8, 9]
     as_labels = np.searchsorted(fit.edges, response).astype(str)
-    assert_same_numbers(
-        cw.diagnose(model, X, response, method="refit"), cw.diagnose(model, X, as_labels), 1e-7
-    )
+    # The verdict rightly differs: it judges a row against its class only if there are labels.
+    names = [f"{measure}_{end}" for measure in ("eigenvalue", "span") for end in ("sif", "eif")]
+    expected = cw.diagnose(model, X, as_labels)[[*names, "eigenvalue", "scores", "influence"]]
+    assert_same_numbers(cw.diagnose(model, X, response, method="refit"), expected, 1e-7)
 
 
 def test_a_response_with_few_values_has_a_slice_for_each():
