@@ -13,7 +13,7 @@ from casewise_regression._fit import RegressionFit, Rows, two_sided
 from casewise_regression._glm_deletion import Deletions, GLMChanges, OneStep, deletions
 
 # What is left of a sum after taking out a row's share keeps ten digits down to here.
-_LEAST_LEFT = 1e-5
+LEAST_LEFT = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +59,8 @@ def fragile(fit: RegressionFit, block: Block) -> Array:
     if not fit._family.linear:
         return OneStep(rows).fragile
     slack = 1 - rows.leverage
-    holds_residuals = rows.score * rows.terms.score > (1 - _LEAST_LEFT) * slack * fit.deviance
-    return (slack < _LEAST_LEFT) | (holds_residuals & (fit.deviance > 0))
+    holds_residuals = rows.score * rows.terms.score > (1 - LEAST_LEFT) * slack * fit.deviance
+    return (slack < LEAST_LEFT) | (holds_residuals & (fit.deviance > 0))
 
 
 def coefficient(state: Prepared, block: Block) -> Array:

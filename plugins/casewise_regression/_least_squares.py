@@ -32,29 +32,28 @@ def fit_least_squares(
         floor += np.finfo(float).eps * abs(level) * np.sqrt(found.total)
         if solution.residual <= floor:
             warn("The terms fit the response exactly, so what needs a residual variance is NaN.")
-        return _assembled(design, found, solution, level, floor, errors)
+        return _assembled(design, found.count, solution, level, floor, errors)
     found = products(start._design, data, weights, functools.partial(residuals, start))
-    return refitted(start, found)
+    return refitted(start, further_solution(start._design, found), found.count)
 
 
-def refitted(start: RegressionFit, found: Products) -> RegressionFit:
-    """The fit from the cross-products of the terms and the first fit's residuals."""
-    solution = further_solution(start._design, found)
+def refitted(start: RegressionFit, solution: Solution, count: float) -> RegressionFit:
+    """The fit from a regression of the first fit's residuals, on `count` rows."""
     return _assembled(
-        start._design, found, solution, start._level, start._floor, start._errors, start
+        start._design, count, solution, start._level, start._floor, start._errors, start
     )
 
 
 def _assembled(
     design: Design,
-    found: Products,
+    count: float,
     solution: Solution,
     level: float,
     floor: float,
     errors: Errors,
     start: RegressionFit | None = None,
 ) -> RegressionFit:
-    df = found.count - solution.axes.shape[1]
+    df = count - solution.axes.shape[1]
     deviance = solution.residual**2 if solution.residual > floor else 0.0
     return RegressionFit(
         dispersion=deviance / df if df > 0 else np.nan,

@@ -66,7 +66,8 @@ def faded(rows: Rows) -> Array:
     return np.maximum(-np.log(rows.own * size * rows.remoteness) - _FADED, 0)
 
 
-def _sums(fit: RegressionFit, block: Block) -> Sums:
+def summed(fit: RegressionFit, block: Block) -> Sums:
+    """A block's share of the sums."""
     block = present(block)
     with np.errstate(all="ignore"):
         rows = Rows(fit, block)
@@ -86,7 +87,7 @@ def _sums(fit: RegressionFit, block: Block) -> Sums:
 
 def _measured(fit: RegressionFit, data: Data, weights: Array) -> Sums:
     with np.errstate(all="ignore"):
-        return data.reduce(functools.partial(_sums, fit), weights)
+        return data.reduce(functools.partial(summed, fit), weights)
 
 
 def fit_likelihood(
@@ -156,7 +157,7 @@ def _maximised(fit: RegressionFit, sums: Sums, data: Data, weights: Array) -> Re
         step = turn @ (turn.T @ sums.score)
         size = np.linalg.norm(step) * sums.reach
         if size < _CONVERGED or last / 2 < size < _QUADRATIC:
-            return _finished(fit, sums, step)
+            return finished(fit, sums, step)
         if count >= _SUSPECT and size > _SAFE:
             _require_overlap(fit, step, data, weights)
         moved = _descent(fit, sums, step, turn, data, weights)
@@ -192,7 +193,8 @@ def _descent(
     return None
 
 
-def _finished(fit: RegressionFit, sums: Sums, step: Array) -> RegressionFit:
+def finished(fit: RegressionFit, sums: Sums, step: Array) -> RegressionFit:
+    """The fit after a last step, too short to change the sums."""
     turn = _whitener(sums.curvature if fit._errors.observed else sums.information)
     if turn is None:
         raise _no_maximum(fit._family)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from casewise import CasewiseError
-from casewise.protocol import Array, Block, Data, Model, Role, listed
+from casewise.protocol import Array, Block, Data, EquationModel, Model, MomentModel, Role, listed
 from casewise_regression import _deletion
 from casewise_regression._design import offsets
 from casewise_regression._families import FAMILIES, Family
@@ -18,6 +18,7 @@ from casewise_regression._fit import Errors, RegressionFit
 from casewise_regression._least_squares import fit_least_squares
 from casewise_regression._likelihood import fit_likelihood
 from casewise_regression._sandwich import with_robust_errors
+from casewise_regression._structures import structure_of
 from casewise_regression._verdict import Judged
 
 _ERRORS = ("classical", "HC1", "HC3", "cluster")
@@ -100,6 +101,9 @@ class _Regression(Judged, Model):
         if start is None and self._borrowed is not None:
             self._borrowed.verify(fit)
         return fit
+
+    def structure_for(self, data: Data, fit: RegressionFit) -> MomentModel | EquationModel | None:
+        return structure_of(fit)
 
     def fragile(self, fit: RegressionFit, block: Block) -> Array:
         return _deletion.fragile(fit, block)
