@@ -150,7 +150,7 @@ def test_groups_are_a_role(table, X, splitter):
 
 def test_mistakes_with_folds_and_groups_are_named(table, X):
     y, labels = table["response"], np.arange(30) % 3
-    with pytest.raises(cw.CasewiseError, match="GroupKFold needs each row's group. Pass roles"):
+    with pytest.raises(cw.CasewiseError, match=r"GroupKFold needs each row's group. Pass roles"):
         cw.fit(LassoCV(cv=GroupKFold(3)), X, y)
     with pytest.raises(cw.CasewiseError, match=r"only once. Pass cv=list"):
         cw.fit(LassoCV(cv=GroupKFold(3).split(X, y, labels)), X, y)
@@ -357,7 +357,7 @@ def test_a_step_that_takes_no_weights_is_named(table, X):
     with pytest.warns(cw.CasewiseWarning, match="PCA takes no sample_weight, so it counts each"):
         fit = cw.fit(pipeline, X, y, weights=weights)
     assert_allclose(fit.predict(X), pipeline.fit(X, y, ridge__sample_weight=weights).predict(X))
-    with pytest.raises(cw.CasewiseError, match="takes no sample_weight. Give whole numbers"):
+    with pytest.raises(cw.CasewiseError, match=r"takes no sample_weight. Give whole numbers"):
         cw.fit(KNeighborsRegressor(), X, y, weights=weights)
 
 
