@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import click
 from casewise import _api
 from casewise._base.errors import CasewiseError, recorded, warn
 from casewise._base.labels import storable
-from casewise._cli import chunked, settings, summary
+from casewise._cli import chunked, default_model, settings, summary
 from casewise._cli.outputs import Outputs, output_options
 from casewise._contract.normalised import FullModel, full_model
 from casewise._inputs.reading import read_table
@@ -20,7 +21,7 @@ from casewise._results.provenance import with_warnings
 
 @click.command()
 @click.argument("file")
-@click.option("--model", default="lda", metavar="NAME", help="The model (lda).")
+@click.option("--model", metavar="NAME", help="The model (lda; for a measured target, ols).")
 @click.option("--target", metavar="COLUMN", help="The groups, or the response. A,B for several.")
 @click.option("--id", metavar="COLUMN", help="The column of row labels. Else rows count from 1.")
 @click.option("--features", metavar="A,B", help="The columns to use. Else all numeric ones.")
@@ -81,7 +82,7 @@ from casewise._results.provenance import with_warnings
 def diagnose(
     *,
     file: str,
-    model: str,
+    model: str | None,
     target: str | None,
     features: str | None,
     formula: str | None,
@@ -111,13 +112,17 @@ def diagnose(
     \b
     Examples:
       casewise diagnose wine.csv --model lda --target cultivar -o wine.nc --report wine.html
+      casewise diagnose duncan.csv --formula "prestige ~ income + education"
       casewise diagnose digits.xlsx --model msm --target digit --set tau=0.99 -o rows.csv
       casewise diagnose food.csv --model fcm --id food --set clusters=2 --set m=1.5
       casewise diagnose iris.csv --target species --measure error_rate \\
           --perturbation variance_weights:modes=2
     """
     outputs = Outputs(output, page, file, title)
-    fitted = full_model(_api.model(model, **settings.options(assignments)))
+    options = settings.options(assignments)
+    # Until the table shows which default it needs, the options may be either one's.
+    first = _api.model(model, **options) if model else _api.model(default_model.FOR_CLASSES)
+    fitted = full_model(first)
     _require_target(fitted, target or formula)
     columns = _roles(roles)
     asked = [_api.measure(name, **given) for name, given in map(settings.named, measures)]
@@ -128,6 +133,10 @@ def diagnose(
         executor = stack.enter_context(chunked.connected(scheduler))
         with recorded() as notes:
             table = _table(stack, file, chunks, _text_columns(fitted, target), reading)
+            if not model:
+                again = functools.partial(_read_again, file, reading)
+                model, table = default_model.choose(table, target, formula, again)
+                fitted = full_model(_api.model(model, **options))
         result = _api.diagnose(
             fitted.source,
             table,
@@ -176,6 +185,15 @@ def _table(
     if unused := [name for name, value in reading.items() if value is not None and name != "id"]:
         warn(f"--{unused[0].replace('_', '-')} has no effect with --chunks.")
     return stack.enter_context(chunked.opened(file, chunks, reading["id"]))
+
+
+def _read_again(file: str, reading: dict[str, Any]) -> Any:
+    if not Path(file).expanduser().is_file():
+        raise CasewiseError(
+            "The target looks like a measurement, but a pipe cannot be read twice. Add "
+            f"--model {default_model.FOR_NUMBERS}, or use --formula."
+        )
+    return read_table(file, **reading)
 
 
 def _features(text: str | None, table: Any) -> list[str] | None:

@@ -157,11 +157,17 @@ def check_groups(groups: Array, counts: Array) -> None:
         )
 
 
-def _check_measured(values: Array, counts: Array) -> None:
+def is_measurement(counts: Array, fractions: bool) -> bool:
+    """Whether numbers cannot be classes, given how often each occurs and if some are not whole."""
     alone = int((counts == 1).sum())
     # Rounding makes a measurement repeat in a long table, but nobody codes many classes as 1.37.
-    fractions = len(values) > _MANY_CLASSES and (values % 1 != 0).any()
-    if alone < _MANY_ALONE and not fractions:
+    many = fractions and len(counts) > _MANY_CLASSES
+    return bool(many or (alone >= _MANY_ALONE and alone > len(counts) / 2))
+
+
+def _check_measured(values: Array, counts: Array) -> None:
+    alone, measured = int((counts == 1).sum()), is_measurement(counts, (values % 1 != 0).any())
+    if alone < _MANY_ALONE and not measured:
         return
     models = registry().parts["models"]
     names = [n for n in models if getattr(models[n], "target", None) not in ("groups", "none")]
@@ -171,7 +177,7 @@ def _check_measured(values: Array, counts: Array) -> None:
         f"for numbers ({listed(sorted(names), 12)} or a scikit-learn regressor), or cut the target "
         "into a few classes. If the numbers do name classes, give them as text."
     )
-    if fractions or alone > len(values) / 2:
+    if measured:
         raise CasewiseError(message)
     warn(message)
 
