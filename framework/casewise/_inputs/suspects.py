@@ -64,7 +64,7 @@ def extremes(block: Array) -> Array:
     return np.array([np.fmin.reduce(block), np.fmax.reduce(block)])
 
 
-def warn_of_codes(values: Array, ends: Array, names: Sequence[Any], left: Array) -> None:
+def warn_of_codes(values: Array, ends: Array, names: Sequence[Any] | Array, left: Array) -> None:
     """Warn of values such as −999 that lie apart from the rest of their column.
 
     `ends` are the `extremes` of `values`, so that a sound column costs nothing more. `left`

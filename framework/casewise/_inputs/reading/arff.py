@@ -32,6 +32,8 @@ def read_arff(data: bytes, options: Options) -> Grid:
             kinds.append(match[4].lower())
         elif line.strip().lower().startswith("@data"):
             break
+    if "relational" in kinds:
+        raise _unread("relational", options)
     filled = ((number, line.strip()) for number, line in lines)
     rows = [_cells(*pair, len(names), options) for pair in filled if pair[1][:1] not in "%"]
     if not rows:
@@ -47,9 +49,7 @@ def read_arff(data: bytes, options: Options) -> Grid:
 
 def _cells(number: int, line: str, width: int, options: Options) -> list[str]:
     if line.startswith("{"):
-        raise CasewiseError(
-            f"{options.name} is a sparse ARFF file, which casewise does not read. Save it as CSV."
-        )
+        raise _unread("sparse", options)
     quote = min("'\"", key=lambda mark: (line + mark).index(mark))
     sep = "," if "," in line else "\t" if "\t" in line else " "
     cells = next(
@@ -61,6 +61,12 @@ def _cells(number: int, line: str, width: int, options: Options) -> list[str]:
             f"declares {counted(width, 'attribute')}. Write ? for each missing cell."
         )
     return [cell.strip() for cell in cells]
+
+
+def _unread(kind: str, options: Options) -> CasewiseError:
+    return CasewiseError(
+        f"{options.name} is a {kind} ARFF file, which casewise does not read. Save it as CSV."
+    )
 
 
 def _numbers(cells: Column) -> Column:

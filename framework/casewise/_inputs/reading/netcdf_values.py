@@ -19,8 +19,8 @@ _HEADER_BYTES = 1 << 24
 
 
 def as_meant(given: Any) -> Any:
-    """A DataArray that is checked against its file and `masked`. Anything else is unchanged."""
-    if not isinstance(given, xr.DataArray):
+    """A DataArray from a file, checked against it and `masked`. Anything else is unchanged."""
+    if not isinstance(given, xr.DataArray) or not given.encoding:
         return given
     require_whole_sources(given.variable)
     return given.copy(deep=False, data=masked(given.variable).data)
@@ -32,7 +32,8 @@ def masked(variable: xr.Variable) -> xr.Variable:
     Those were never written, or lie outside the valid range. Whole numbers may be class
     labels, so a vector of them becomes floats only if it has such a cell.
     """
-    if variable.dtype.kind not in "fiu":
+    # Arithmetic drops the encoding, but keeps a valid range that no longer holds.
+    if variable.dtype.kind not in "fiu" or "dtype" not in variable.encoding:
         return variable
     tests = _missing(variable.data, variable.attrs, variable.encoding)
     if not tests:
@@ -48,7 +49,7 @@ def _missing(values: Any, attrs: dict[Any, Any], encoding: dict[Any, Any]) -> li
     """One mask for each rule that applies. The rules speak of values as they were stored."""
     from netCDF4 import default_fillvals
 
-    stored = np.dtype(encoding.get("dtype", values.dtype))
+    stored = np.dtype(encoding["dtype"])
     scale, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
     packed, raw = (scale, offset) != (1, 0), values
     if packed:
@@ -57,8 +58,8 @@ def _missing(values: Any, attrs: dict[Any, Any], encoding: dict[Any, Any]) -> li
     unsigned = str(encoding.get("_Unsigned")).lower() == "true" and stored.kind == "i"
     tests = []
     # A byte has no value to spare: 255 is a common measurement.
-    fill = default_fillvals.get(stored.str[1:]) if stored.itemsize > 1 else None
-    if fill is not None and "dtype" in encoding and not unsigned:
+    fill: Any = default_fillvals.get(stored.str[1:]) if stored.itemsize > 1 else None
+    if fill is not None and not unsigned:
         if stored.kind == "f":
             tests.append(abs(raw - fill) < 1e-6 * fill)
         elif encoding.get("_FillValue") is None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from functools import partial
+from functools import lru_cache
 from typing import Any
 
 from casewise._base.errors import CasewiseError
@@ -28,22 +28,23 @@ def read_xls(data: bytes, options: Options) -> Grid:
             on_demand=True,
             ragged_rows=True,
         )
-        sheets = []
-        for at, title in enumerate(book.sheet_names()):
-            content = partial(_content, book, at)
-            visible = not book.sheet_by_index(at).visibility
-            book.unload_sheet(at)
-            sheets.append(Sheet(title, visible, partial(_corner, book, at), content))
-        return table_on(sheets, options)
+
+        @lru_cache(maxsize=1)
+        def loaded(title: str) -> Any:
+            sheet = book.sheet_by_name(title)
+            book.unload_sheet(title)
+            return sheet
+
+        def sheet(title: str) -> Sheet:
+            def content() -> tuple[Values, list[Merge]]:
+                return _content(loaded(title), book)
+
+            return Sheet(title, not loaded(title).visibility, lambda: content()[0], content)
+
+        return table_on([*map(sheet, book.sheet_names())], options)
 
 
-def _corner(book: Any, at: int) -> Values:
-    return _content(book, at)[0]
-
-
-def _content(book: Any, at: int) -> tuple[Values, list[Merge]]:
-    sheet = book.sheet_by_index(at)
-    book.unload_sheet(at)
+def _content(sheet: Any, book: Any) -> tuple[Values, list[Merge]]:
     rows = ([_value(cell, book) for cell in row] for row in sheet.get_rows())
     return rows, [(left, top + 1, bottom) for top, bottom, left, _ in sheet.merged_cells]
 

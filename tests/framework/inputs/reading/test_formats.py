@@ -175,6 +175,8 @@ def test_arff_with_strings_quotes_and_accents(read):
         read(ARFF + "4,b\n")
     with pytest.raises(cw.CasewiseError, match="sparse ARFF"):
         read(ARFF + "{0 4}\n")
+    with pytest.raises(cw.CasewiseError, match="relational ARFF"):
+        read(ARFF.replace("string", "relational"))
 
 
 def test_codes_on_the_command_line(tmp_path, iris):

@@ -148,3 +148,9 @@ def test_a_matrix_and_labels_of_bytes(tmp_path, route):
     ds.to_netcdf(tmp_path / "t.nc", format="NETCDF3_CLASSIC")
     found = ROUTES[route](tmp_path / "t.nc")
     assert (found.group.values.tolist(), found.sizes["feature"]) == (["no", "yes"], 2)
+
+
+def test_a_valid_range_does_not_outlast_a_change_of_units(tmp_path):
+    path = written(tmp_path / "t.nc", attrs={"valid_max": 100.0}, last=20)
+    with xr.open_dataset(path) as ds, xr.set_options(keep_attrs=True):
+        assert diagnosed(ds.assign(b=ds["b"] * 1000)).rows_used == N
