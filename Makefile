@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint bench test-oldest
+.PHONY: demo test lint docs bench test-oldest
 
 demo: $(VENV)/.runtime
 	@$(BIN)/casewise demo -o wine.nc --report wine.html
@@ -17,6 +17,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+
+docs: $(VENV)/.dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
 
 # `make bench ONLY=lda` runs one of tests/benchmarks/bench_*.py.
 bench: $(VENV)/.dev
