@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from casewise.protocol import ClosedForm, Measure, Model, Plot, hookimpl
 from casewise_multivariate import _cca, _cca_formulas, _pca, _pca_formulas, _qda_measures
@@ -12,8 +12,6 @@ from casewise_multivariate._plots import PLOTS
 from casewise_multivariate._qda import QDA, QDAFit
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from casewise.testing import Sample
 
 __all__ = ["CCAFit", "PCAFit", "QDAFit"]
@@ -46,12 +44,8 @@ def casewise_samples() -> list[Sample]:
     return [
         Sample(PCA()),
         Sample(PCA(standardize=True), features=(3, 4)),
-        Sample(CCA(), features=(1, 2)),
-        Sample(CCA(components=1), features=(4, 5), adjust=_two_blocks),
+        Sample(CCA()),
+        Sample(CCA(components=1), features=(2, 3)),
         Sample(QDA()),
-        Sample(QDA(priors="equal"), measures=["loo_posterior"]),
+        Sample(QDA(priors="equal"), features=2),
     ]
-
-
-def _two_blocks(X: pd.DataFrame, y: pd.Series) -> tuple[pd.DataFrame, Any]:
-    return X.iloc[:, 1:], X.iloc[:, :1].assign(y=y)

@@ -160,7 +160,7 @@ class PCA(Structured):
         }
         if start is not None:
             if rank < start.components:
-                raise CasewiseError(f"The rows vary in fewer than {start.components} directions.")
+                raise CasewiseError("The rows vary in fewer directions than there are components.")
             return replace(start, **fields)
         ties, why = tied(roots), "the number of directions in which the rows vary"
         if rank < min(len(columns), spread.sizes[0] - 1):
