@@ -337,8 +337,9 @@ def test_a_structure_that_disagrees_with_the_fit_is_not_used():
         def fit(self, data, weights, *, start):
             return (weights @ data.X[:, 0]) / (1 + weights @ data.X[:, 1])
 
-    result = cw.diagnose(Shrunk(), models.amounts()[0])
-    assert result.ratio_sif.attrs["method"] == result.ratio_eif.attrs["method"] == "refit"
+    result = cw.diagnose(Shrunk(), models.amounts()[0], measures=KINDS["ratio"][2])
+    for name in ("ratio_sif", "ratio_eif", "log_change_sif", "log_change_eif"):
+        assert result[name].attrs["method"] == "refit"
 
 
 def visits_a_row(base, method, table, n, **options):

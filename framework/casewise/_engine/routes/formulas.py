@@ -16,13 +16,12 @@ from casewise._engine.refits import quietly
 from casewise._engine.routes.derivatives import GOOD, Derivative, Span
 from casewise._engine.routes.equations import EquationRoute
 from casewise._engine.routes.moments import MomentRoute
-from casewise._engine.routes.route import NO_FIT, Route
+from casewise._engine.routes.route import FIRST_CASES, NO_FIT, Route
 
 if TYPE_CHECKING:
     from casewise._engine.study import Study
 
 _WIDEST_SPAN = 1000
-_FIRST_CASES = 8
 
 
 def route_of(study: Study) -> Route | None:
@@ -78,7 +77,7 @@ class EmpiricalInfluence(Formula):
     def __init__(self, route: Route, measure: Measure, span: Callable[[], Span]) -> None:
         super().__init__(route, measure)
         order, width = 1 + isinstance(measure, Distance), len(route.state)
-        first = self._rates(route.data.block(slice(0, _FIRST_CASES)))
+        first = self._rates(route.data.block(slice(0, FIRST_CASES)))
         self._derivative = Derivative(self._read, self.value, order).scaled_by(first)
         self._span = None
         if order == 1 and width <= min(_WIDEST_SPAN, route.data.n / 2):
@@ -113,12 +112,12 @@ class Curvature(Formula):
     def __init__(self, route: Route, measure: Measure, span: Span) -> None:
         super().__init__(route, measure)
         lines, self._inverse = span.lines, span.inverse
-        first = Derivative(self._read, self.value, 1).scaled_by(lines[:_FIRST_CASES])
+        first = Derivative(self._read, self.value, 1).scaled_by(lines[:FIRST_CASES])
         slopes = (
             np.zeros((len(lines), 1)) if isinstance(measure, Distance) else first.along(lines)[0]
         )
         self.gradient = slopes.T.reshape(*self.value.shape, len(lines))
-        second = Derivative(self._read, self.value, 2).scaled_by(lines[:_FIRST_CASES])
+        second = Derivative(self._read, self.value, 2).scaled_by(lines[:FIRST_CASES])
         own = second.along(lines)[0]
         self._hessian = np.eye(len(lines))[..., None] * own
         for at in range(1, len(lines)):

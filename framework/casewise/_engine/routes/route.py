@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 NO_FIT = (ArithmeticError, ValueError)
 _NUMBERS = 1 << 20
 _SETS = 512
-_AGREEMENT = 1e-6
+_AGREEMENT, _SQUARED_AGREEMENT = 1e-6, 1e-8
+# So many cases show the size of an influence.
+FIRST_CASES = 8
 
 
 def flat(sums: Any) -> Array:
@@ -85,11 +87,16 @@ class Route(abc.ABC):
 
     def serves(self, study: Study, measure: Measure) -> bool:
         """Whether the structure gives the measure what the model's own fit gives it."""
+        if isinstance(measure, Distance):
+            # It has no size of its own, so the gap between the fits is set beside a case's EIF.
+            some = self.state + self.pushes(self.data.block(slice(0, FIRST_CASES)))
+            scale = self.data.n**2 * largest(self.read(measure, some))
+            return not study.value(measure, self._reader.fit) > _SQUARED_AGREEMENT * scale + 1e-12
         own, found = study.value(measure), self._reader.value(measure, self._reader.fit)
         near = np.isclose(
             found, own, rtol=0, atol=_AGREEMENT * largest(own) + 1e-12, equal_nan=True
         )
-        return isinstance(measure, Distance) or bool(near.all())
+        return bool(near.all())
 
     @abc.abstractmethod
     def fit_at(self, state: Array) -> Any:
