@@ -15,6 +15,7 @@ from casewise.testing import _catalogue
 from casewise.testing._cases import Mismatch, shown
 from casewise.testing._catalogue import Rule
 from casewise.testing._coverage import Coverage
+from casewise.testing._hard import HARD
 from casewise.testing._remarks import configured
 from casewise.testing._running import EXAMPLES, Check, Outcome, quiet
 from casewise.testing._search import Search, explained, require_refusals
@@ -31,7 +32,7 @@ def checks(
     names = _catalogue.NAMES if only is None else _known([only] if isinstance(only, str) else only)
     found: list[Check] = []
     for subject in subjects(parts):
-        _known(name for sample in subject.samples for name in sample.exempt)
+        _known(n for sample in subject.samples for n in sample.exempt if n not in HARD)
         with subject.known(), quiet():
             found += _Lister(subject, examples, seed).all()
     # What could not be loaded was not checked, whichever checks were asked for.
@@ -94,23 +95,7 @@ def parametrize_with_checks(
     applying = [each for each in found if each.objection is None]
     if not applying:
         raise CasewiseError("No check applies, so there is nothing to test.")
-    return pytest.mark.parametrize("check", [_skipping(each) for each in applying], ids=str)
-
-
-def _skipping(check: Check) -> Check:
-    """A check that tells pytest if it turns out, as it runs, not to apply."""
-    return _InPytest(*(getattr(check, field.name) for field in dataclasses.fields(check)))
-
-
-class _InPytest(Check):
-    def __call__(self) -> Outcome:
-        import pytest
-
-        __tracebackhide__ = True
-        outcome = super().__call__()
-        if outcome.status == "skipped":
-            pytest.skip(outcome.note)
-        return outcome
+    return pytest.mark.parametrize("check", applying, ids=str)
 
 
 def succeeded(outcomes: Sequence[Outcome]) -> bool:
@@ -211,13 +196,27 @@ class _Lister:
             for setting, reason in narrowed
             if rule.name in setting.sample.exempt
         ]
+        exempt += {
+            f"not with {HARD[kind]}, as {setting.sample.exempt[kind]}": None
+            for setting in usable
+            for kind in rule.kinds(setting)
+            if kind in setting.sample.exempt
+        }
 
-        def work() -> tuple[bool, str]:
+        def work() -> str:
             if rule is _catalogue.FITS:
                 require_refusals(usable)
-            search = Search(rule.holds, self.examples, self.seed, rule.dress, rule.small)
-            applied, note = search.over(usable)
-            return applied, "; ".join(filter(None, [note, *exempt, rule.remark(usable)]))
+            search = Search(
+                rule.holds,
+                self.examples,
+                self.seed,
+                rule.dress,
+                rule.small,
+                rule.kinds,
+                rule.thorough,
+            )
+            note = search.over(usable)
+            return "; ".join(filter(None, [note, *exempt, rule.remark(usable)]))
 
         return Check(rule.name, label, None, work, self.subject.known)
 
@@ -231,7 +230,7 @@ def _guarded(label: str, listing: Callable[[], Iterable[Check]]) -> list[Check]:
 
 
 def _failing(label: str, error: Mismatch) -> Check:
-    def work() -> tuple[bool, str]:
+    def work() -> str:
         raise error
 
     return Check("loads", label, None, work)

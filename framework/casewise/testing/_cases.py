@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,17 +14,21 @@ import xarray as xr
 
 from casewise._api import diagnose
 from casewise._base.errors import CasewiseError
-from casewise._contract.data import Data
-from casewise._contract.measures import Measure
+from casewise._contract.data import Array, Data
+from casewise._contract.measures import Measure, PerRow
 from casewise._contract.normalised import full_model, full_perturbation
 from casewise._contract.protocols import Model, Perturbation
 from casewise._engine.study import Study
-from casewise._inputs.description import Description
+from casewise._inputs.description import Description, complete
 from casewise._intake import prepare
+from casewise._registry.discovery import registry
+from casewise.testing._hard import HARD
 from casewise.testing._samples import Shape
 
 # Relative tolerances: for rounding, for a first derivative by differences, and for a second.
 EXACT, SLOPE, CURVATURE = 1e-8, 1e-5, 1e-4
+# What an `EquationModel` promises of the fits without some cases.
+_EQUATIONS = 1e-6
 # On the tables that are drawn, a value this small is zero but for rounding.
 ROUNDING = 1e-13
 _MOST_SHOWN = 60
@@ -48,18 +54,26 @@ class Case:
         Perturbations that are not the model's defaults, but have closed forms.
     plain
         Where the table was given awkward labels, the case as it was before.
+    kind
+        What sets the table apart: a hardship, its weights or a role. Empty for an ordinary one.
+    points
+        New points, to contaminate the table at.
     """
 
     model: Model
     measures: tuple[Measure, ...]
     perturbations: tuple[Perturbation, ...]
     X: pd.DataFrame
-    y: pd.Series | None
+    y: pd.Series | pd.DataFrame | None
     shape: Shape
     seed: int
     accuracy: float
     further: tuple[Perturbation, ...] = ()
     plain: Case | None = None
+    weights: Array | None = None
+    roles: Mapping[str, Array] = field(default_factory=dict)
+    kind: str = ""
+    points: Case | None = None
 
     def rng(self) -> np.random.Generator:
         """A new generator, the same each time."""
@@ -69,9 +83,26 @@ class Case:
         """The usual tolerance, or the accuracy declared for the fit."""
         return max(usual, self.accuracy)
 
-    def data(self) -> Data:
-        """The table as a model sees it."""
-        return prepare(full_model(self.model), self.X, Description(self.y)).data
+    @property
+    def exactness(self) -> float:
+        """The tolerance for a fit without some cases, by the model's structure if it has one."""
+        return self.tolerance(_EQUATIONS if self.study.via == "equations" else EXACT)
+
+    def take(self, rows: Any) -> Case:
+        """The rows at some positions, with all their columns."""
+        return dataclasses.replace(
+            self,
+            X=self.X.iloc[rows],
+            y=None if self.y is None else self.y.iloc[rows],
+            weights=None if self.weights is None else self.weights[rows],
+            roles={name: values[rows] for name, values in self.roles.items()},
+        )
+
+    def data(self, X: Any = None, y: Any = None) -> Data:
+        """The table as a model sees it. `X` and `y` are the same values in another form."""
+        model, target = full_model(self.model), self.y if y is None else y
+        given = Description(target, weights=self.weights, roles=self.roles)
+        return prepare(model, *complete(model, self.X if X is None else X, given)).data
 
     @functools.cached_property
     def study(self) -> Study:
@@ -81,6 +112,7 @@ class Case:
     def diagnose(self, **changes: Any) -> xr.Dataset:
         """The result, as a user gets it. `changes` are arguments of `casewise.diagnose`."""
         given = {"X": self.X, "y": self.y, "measures": self.measures, "progress": False}
+        given |= {"weights": self.weights, "roles": self.roles}
         given |= {"model": self.model, "perturbations": self.perturbations} | changes
         given["perturbations"] = [p for p in given["perturbations"] if takes(p, given["measures"])]
         return diagnose(**given)
@@ -93,19 +125,33 @@ class Case:
             raise Unusable(str(error)) from error
 
     def __str__(self) -> str:
+        hard = f", with {HARD[self.kind]}" if self.kind in HARD else ""
+        text = f"{len(self.X)} rows, {self.shape}{hard}, for {shown(self.model)}\n{self._table()}"
+        return text if self.points is None else f"{text}\nThe new points:\n{self.points._table()}"
+
+    def _table(self) -> str:
         table = self.X.copy()
         table.columns = [_printable(label) for label in table.columns]
-        if self.y is not None:
-            target = self.y.to_numpy() if self.y.dtype.kind == "f" else [*map(_printable, self.y)]
-            table.insert(table.shape[1], "y", target, allow_duplicates=True)
+        more: dict[Any, Any] = dict(self.y) if isinstance(self.y, pd.DataFrame) else {"y": self.y}
+        for name, column in {**more, "weights": self.weights, **self.roles}.items():
+            if column is not None:
+                values = np.asarray(column) if column.dtype.kind == "f" else map(_printable, column)
+                table.insert(table.shape[1], name, list(values), allow_duplicates=True)
         table.index = [_printable(label) for label in table.index]
-        rows = table.to_string(max_rows=_MOST_SHOWN, float_format=lambda value: f"{value:.10g}")
-        return f"{len(self.X)} rows, {self.shape}, for {shown(self.model)}\n{rows}"
+        return table.to_string(max_rows=_MOST_SHOWN, float_format=lambda value: f"{value:.10g}")
 
 
 def takes(perturbation: Perturbation, measures: Any) -> list[Measure]:
     """The measures that a perturbation answers for."""
     return list(filter(full_perturbation(perturbation).accepts, measures))
+
+
+def serves_weights(model: Model, measure: Measure, perturbation: Perturbation | None) -> bool:
+    """Whether a measure, or its closed form, allows for the rows' own weights."""
+    if perturbation is None:
+        return not isinstance(measure, PerRow) or measure.without is None or measure.weighted
+    form = registry().closed_form(full_model(model), full_perturbation(perturbation).name, measure)
+    return form is not None and form.weighted
 
 
 def shown(part: object) -> str:

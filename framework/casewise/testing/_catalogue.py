@@ -12,12 +12,44 @@ from casewise._contract.measures import Distance, Measure, PerRow, Statistic
 from casewise._contract.normalised import full_model
 from casewise._contract.sample import Table
 from casewise._registry.discovery import registry
-from casewise.testing import _fit_checks, _influence_checks, _result_checks, _storage_check
+from casewise.testing import (
+    _columns,
+    _fit_checks,
+    _formula_checks,
+    _influence_checks,
+    _result_checks,
+    _storage_check,
+    _unit_check,
+)
 from casewise.testing._cases import Case
+from casewise.testing._hard import HARD
 from casewise.testing._remarks import needing_refits, untried_options
 from casewise.testing._search import Property
 from casewise.testing._settings import Setting
 from casewise.testing._subjects import name_of
+
+
+def _with_roles(setting: Setting) -> list[str]:
+    return _columns.optional_roles(setting.sample)
+
+
+def _described(setting: Setting) -> list[str]:
+    weighted = _columns.takes_weights(setting.sample) and not setting.sample.weights
+    return [*_with_roles(setting), *[_columns.WEIGHTED] * weighted]
+
+
+def _every_table(setting: Setting) -> list[str]:
+    return [*_described(setting), *(kind for kind in HARD if kind != "far_points")]
+
+
+def _with_points(setting: Setting) -> list[str]:
+    contaminated = any(map(_formula_checks.at_the_rows, setting.perturbations))
+    return _every_table(setting) + ["far_points"] * contaminated
+
+
+def _for_formulas(setting: Setting) -> list[str]:
+    weighted = _formula_checks.all_weighted(setting)
+    return [kind for kind in _with_points(setting) if weighted or kind != _columns.WEIGHTED]
 
 
 @dataclass(frozen=True)
@@ -36,6 +68,10 @@ class Rule:
         Whether the simplest shapes of table do as well as any, and save time.
     remark
         Says what a pass on these settings leaves open.
+    kinds
+        The kinds of table to try after the ordinary ones.
+    thorough
+        Whether every sample gets those, and not only the first that they suit.
     """
 
     holds: Property
@@ -45,6 +81,8 @@ class Rule:
     dress: Callable[[Case], Any] | None = None
     small: bool = False
     remark: Callable[[Sequence[Setting]], str | None] = lambda settings: None
+    kinds: Callable[[Setting], list[str]] = _with_roles
+    thorough: bool = False
 
     @property
     def name(self) -> str:
@@ -80,9 +118,10 @@ def _awkward(case: Case) -> Any:
     from casewise.testing.strategies import relabelled
 
     def dressed(table: Table) -> Case:
-        return dataclasses.replace(case, X=table[0], y=table[1], plain=case)
+        return dataclasses.replace(gapped, X=table[0], y=table[1], plain=case)
 
-    return relabelled(*_storage_check.with_gap(case.X, case.y)).map(dressed)
+    gapped = _storage_check.with_gap(case)
+    return relabelled(gapped.X, gapped.y).map(dressed)
 
 
 def _perturbed(measure: Measure) -> bool:
@@ -95,8 +134,10 @@ def _statistic(measure: Measure) -> bool:
 
 _PER_ROW, _NO_STATISTIC = "per-row measures are not perturbed", "there is no statistic"
 
-FITS = Rule(_fit_checks.fits, remark=untried_options)
-CLOSED_FORM = Rule(_influence_checks.closed_form, remark=untried_options)
+FITS = Rule(_fit_checks.fits, remark=untried_options, kinds=_every_table, thorough=True)
+CLOSED_FORM = Rule(
+    _formula_checks.closed_form, remark=untried_options, kinds=_for_formulas, thorough=True
+)
 OF_RESULTS = (
     Rule(_result_checks.row_order),
     Rule(_result_checks.block_size),
@@ -107,13 +148,14 @@ NETCDF = Rule(_storage_check.netcdf, dress=_awkward, small=True)
 OF_MODELS = (
     FITS,
     Rule(_fit_checks.repeatable),
-    Rule(_fit_checks.weights, _perturbed, _PER_ROW),
+    Rule(_fit_checks.weights, _perturbed, _PER_ROW, kinds=_described),
     Rule(_fit_checks.alignment, _statistic, _NO_STATISTIC),
     Rule(_fit_checks.quadratic, lambda m: isinstance(m, Distance), "there is no distance", _rough),
     Rule(_influence_checks.sif_eif, _perturbed, _PER_ROW, _rough),
     Rule(_influence_checks.additivity, _statistic, _NO_STATISTIC, _rough),
+    Rule(_unit_check.units, _perturbed, _PER_ROW, small=True),
     *OF_RESULTS,
-    Rule(_result_checks.streaming, objection=_in_memory, remark=needing_refits),
+    Rule(_result_checks.streaming, objection=_in_memory, remark=needing_refits, kinds=_described),
     NETCDF,
 )
 OF_PERTURBATIONS = (*OF_RESULTS, NETCDF)

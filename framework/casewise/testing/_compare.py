@@ -13,13 +13,16 @@ from casewise._base.errors import listed
 from casewise._contract.data import Array
 from casewise._contract.measures import Measure
 from casewise._engine.extrapolation import largest
-from casewise.testing._cases import CURVATURE, EXACT, ROUNDING, SLOPE, Case, Mismatch
+from casewise.testing._cases import CURVATURE, EXACT, ROUNDING, SLOPE, Case, Mismatch, Unusable
 from casewise.testing._directions import is_direction, oriented
 from casewise.testing._hints import hint
 
 # A response that should be zero is judged beside this share of the measure itself.
 _FLOOR = 1e-3
 _SHOWN = 6
+# One trial shows rounding only roughly, so this many times it is allowed. A formula may lose two
+# digits to it, and refits that have no more than two left cannot tell.
+_MARGIN, _LOST, _USELESS = 20, 100, 1e-2
 _EXACT_ENDINGS = ("_sif", "_change", "_worst_set", "_worst_value")
 _SLOPE_ENDINGS = ("_eif", "_if", "_slope", "_change_linear", "_effect")
 
@@ -94,8 +97,14 @@ def same_results(
     *,
     advice: str | None = None,
     ignore: Collection[Hashable] = (),
+    again: tuple[xr.Dataset, xr.Dataset] | None = None,
 ) -> None:
-    """Raise `Mismatch` unless two results agree, variable by variable."""
+    """Raise `Mismatch` unless two results agree, variable by variable.
+
+    `again` has both results for data that differs only by rounding, which is then allowed for.
+    """
+    # They are the core's, and one case near a limit may change them all.
+    ignore = [*ignore, *(n for r in (expected, actual) for n in r if "verdict" in r[n].attrs)]
     names = [str(name) for name in expected.data_vars if name not in ignore]
     if unshared := set(names) ^ {str(name) for name in actual.data_vars if name not in ignore}:
         raise Mismatch(f"{context}, only one of the two results has {listed(sorted(unshared))}.")
@@ -106,10 +115,38 @@ def same_results(
         if right.dims != given.dims:
             raise Mismatch(f"{context}, {name} has axes {given.dims}, not {right.dims}.")
         tolerance = case.tolerance(_tolerance(name, expected, actual, measures))
+        if name == "influence" or not _by_formula_alone(right, given):
+            tolerance = max(tolerance, case.exactness)
         floor = _floor(name, expected, measures)
-        if name not in measures and is_direction(name) and right.shape == given.shape:
+        vectors = name not in measures and is_direction(name)
+        if again is not None and name != "status":
+            rough, shaky = (
+                _MARGIN * _rounding(name, first, second, floor, vectors, case)
+                for first, second in zip((expected, actual), again, strict=True)
+            )
+            if rough > _USELESS:
+                raise Unusable(f"Rounding leaves refits no steady value of {name}.")
+            tolerance = max(tolerance, rough, min(shaky, _LOST * tolerance))
+        if vectors and right.shape == given.shape:
             given, floor = oriented(name, expected, actual, floor, case), 0.0
         agree(f"{context}, {name}", right, given, tolerance, case, floor=floor, advice=advice)
+
+
+def _by_formula_alone(*variables: xr.DataArray) -> bool:
+    """Whether a variable owes nothing to a structure, which may serve what is called a refit."""
+    methods = {variable.attrs.get("method") for variable in variables}
+    return methods != {"refit"} and not any("via" in variable.attrs for variable in variables)
+
+
+def _rounding(
+    name: str, first: xr.Dataset, second: xr.Dataset, floor: float, vectors: bool, case: Case
+) -> float:
+    """How far two runs of one route differ in a variable, as a share of its largest value."""
+    if name not in second or first[name].shape != second[name].shape:
+        return np.inf
+    one = first[name].values.astype(float)
+    other = (oriented(name, first, second, floor, case) if vectors else second[name]).values
+    return largest(one - other) / (max(largest(one), 0.0 if vectors else floor) or 1.0)
 
 
 def _tolerance(

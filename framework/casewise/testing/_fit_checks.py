@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 from collections.abc import Callable
 from typing import Any
@@ -62,6 +63,23 @@ def weights(case: Case) -> None:
     compared = [_as_rows(case, chosen, counts) for chosen, counts in plans]
     if not any(compared):
         raise Unusable("Every refit was refused.")
+    if case.weights is not None:
+        _own_weights(dataclasses.replace(case, weights=np.ceil(case.weights)))
+
+
+def _own_weights(case: Case) -> None:
+    """The first fit has no `start` to follow, so it must find its way by the weights too."""
+    study = case.study
+    rows = np.repeat(np.arange(len(case.X)), np.asarray(case.weights, dtype=int))
+    try:
+        written = dataclasses.replace(case.take(rows), weights=None).study.fit
+    except CasewiseError as error:
+        raise Unusable(str(error)) from error
+    advice = "the `weights` of `fit` include `data.weights`. Use them in every step, the first too."
+    for m in case.measures:
+        expected = labelled(study, m, study.value(m, written))
+        what, floor = f"With whole weights in place of repeated rows, {m.name}", floor_of(expected)
+        agree(what, expected, study.value(m), case.tolerance(), case, floor=floor, advice=advice)
 
 
 def _as_rows(case: Case, rows: Array, counts: list[int]) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 
 from casewise._base.errors import listed
 from casewise._contract.normalised import full_model
+from casewise._engine.routes.formulas import Formulas
 from casewise._registry.discovery import registry
 from casewise.testing._cases import takes
 from casewise.testing._settings import Setting
@@ -50,6 +51,7 @@ def needing_refits(settings: Sequence[Setting]) -> str | None:
         for setting in settings
         for perturbation in setting.perturbations
         for measure in takes(perturbation, setting.measures)
-        if not registry().closed_form(full_model(setting.model), name_of(perturbation), measure)
+        if not (setting.may_have_structure and name_of(perturbation) in Formulas.perturbations)
+        and not registry().closed_form(full_model(setting.model), name_of(perturbation), measure)
     }
     return f"with no closed form, these do not stream: {', '.join(lacking)}" if lacking else None

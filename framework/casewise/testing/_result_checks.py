@@ -16,19 +16,16 @@ import xarray as xr
 from casewise._base.errors import CasewiseError, listed
 from casewise._base.threads import block_rows, serial
 from casewise._contract.measures import Measure, PerRow
-from casewise._contract.normalised import full_model, full_perturbation
+from casewise._contract.normalised import full_perturbation
 from casewise._contract.protocols import Perturbation, Variable
 from casewise._engine.evaluation import evaluate, formulas_of
 from casewise._engine.plan import plan
 from casewise._engine.study import Study
-from casewise._inputs.description import Description
-from casewise._intake import prepare
 from casewise._perturbations.case_weights.perturbation import CaseWeights
 from casewise._perturbations.contamination import Contamination
 from casewise._perturbations.deletion import Deletion
 from casewise._perturbations.displacement.perturbation import Displacement
-from casewise._registry.discovery import registry
-from casewise.testing._cases import Case, Mismatch, Unusable, takes
+from casewise.testing._cases import Case, Mismatch, Unusable, serves_weights, takes
 from casewise.testing._compare import agree, floor_of, same_results
 from casewise.testing._fit_checks import labelled
 from casewise.testing._subjects import name_of
@@ -41,21 +38,26 @@ def row_order(case: Case) -> None:
     """Reordering the rows reorders the result, and changes nothing else."""
     expected = case.reference()
     order = case.rng().permutation(len(case.X))
-    actual = case.diagnose(X=case.X.iloc[order], y=None if case.y is None else case.y.iloc[order])
+    actual = case.take(order).diagnose()
     advice = "signs and orders must come from the values, and not from which row is first."
+    advice += " Take each row's roles from the same block as its values." * bool(case.roles)
     actual = actual.isel(obs=np.argsort(order))
     same_results("With the rows reordered", expected, actual, case, advice=advice)
 
 
 def with_formula(case: Case, perturbation: Perturbation) -> list[Measure]:
-    """The measures that have a closed form under a perturbation."""
-    find, model, name = registry().closed_form, full_model(case.model), name_of(perturbation)
-    return [m for m in takes(perturbation, case.measures) if find(model, name, m)]
+    """The measures that have a closed form under a perturbation, be it from the structure."""
+    study, name = case.study, name_of(perturbation)
+    return [m for m in takes(perturbation, case.measures) if study.closed_form(name, m)]
 
 
 def without_refits(case: Case) -> Iterator[dict[str, Any]]:
     """Requests for all that needs no refit: the measures, and their closed forms."""
-    yield {"perturbations": ()}
+    direct = [
+        m for m in case.measures if case.weights is None or serves_weights(case.model, m, None)
+    ]
+    if direct:
+        yield {"perturbations": (), "measures": direct}
     for perturbation in (*case.perturbations, *case.further):
         if measures := with_formula(case, perturbation):
             yield {"perturbations": [perturbation], "measures": measures}
@@ -101,9 +103,7 @@ def streaming(case: Case) -> None:
         else:
             same_results("On Dask chunks", expected, actual, case, advice=advice)
     with dask.config.set(scheduler="synchronous"):
-        _deletes_on_chunks(
-            case, Study(case.model, prepare(full_model(case.model), chunked, Description(y)).data)
-        )
+        _deletes_on_chunks(case, Study(case.model, case.data(chunked, y)))
 
 
 def _deletes_on_chunks(case: Case, lazy: Study) -> None:
@@ -133,6 +133,7 @@ def unchanged_input(case: Case) -> None:
     case = dataclasses.replace(case, X=case.X.copy(), y=None if case.y is None else case.y.copy())
     data = case.data()
     held = {"X": case.X, "y": case.y, "data.X": data.X, "data.y": data.y, "model": case.model}
+    held |= {"weights": data.weights, "roles": data.roles}
     held |= {name_of(perturbation): perturbation for perturbation in case.perturbations}
     before = _contents(held)
     study = Study(case.model, data)

@@ -62,7 +62,7 @@ class Check:
     name: str
     subject: str
     objection: str | None = None
-    _work: Callable[[], tuple[bool, str]] | None = field(default=None, repr=False)
+    _work: Callable[[], str] | None = field(default=None, repr=False)
     _context: Callable[[], AbstractContextManager[Any]] = field(default=nullcontext, repr=False)
 
     def run(self) -> Outcome:
@@ -73,11 +73,11 @@ class Check:
         require_extra()
         try:
             with self._context(), quiet():
-                applied, note = self._work()
+                note = self._work()
         except Exception as error:
             headline, _, details = explained(error).partition("\n")
             return outcome("failed", headline, details)
-        return outcome("passed" if applied else "skipped", note)
+        return outcome("passed", note)
 
     def __call__(self) -> Outcome:
         __tracebackhide__ = True

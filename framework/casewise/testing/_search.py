@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import sys
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from casewise._base.errors import listed
 from casewise.testing._cases import Case, Mismatch, Unusable, shown
+from casewise.testing._columns import ROLE, WEIGHTED
+from casewise.testing._hard import HARD, suits
 from casewise.testing._samples import Shape
 from casewise.testing._settings import Setting, objections
 
-# It raises `Mismatch` or `Unusable`, and may return the measures that it left out, with why.
-Property = Callable[[Case], Mapping[str, str] | None]
+# It raises `Mismatch` or `Unusable`.
+Property = Callable[[Case], None]
 
 _LEAST_EXAMPLES = 3
 _MORE_ROWS = 5
 _SEEDS = 256
+# Each special kind of table gets one in so many of the examples, and so many tries to be of use.
+_SHARE, _TRIES = 8, 3
+_WEIGHTED_CASE = " A case is the row with all of its weight, and n still counts rows."
 _LIBRARIES = {"casewise", "numpy", "scipy", "pandas", "xarray", "dask", *sys.stdlib_module_names}
 
 
@@ -50,7 +56,21 @@ def require_refusals(settings: Sequence[Setting]) -> None:
 
 
 def _on(case: Case, told: str) -> Mismatch:
-    return Mismatch(f"{told}\nThe smallest table found: {case}")
+    if case.kind in HARD:
+        told += (
+            f"\nHint: ordinary tables pass, and this one has {HARD[case.kind]}. Look for a cap, a "
+            "fixed threshold or an approximation. If the model is not for such data, say so with "
+            f"Sample(exempt={{{case.kind!r}: REASON}})."
+        )
+    elif case.kind:
+        told += f"\nHint: ordinary tables pass, and this one has {_spoken(case.kind)}."
+        told += _WEIGHTED_CASE * (case.kind == WEIGHTED)
+    return Mismatch(f"{told}\nThe {'table' if case.kind else 'smallest table found'}: {case}")
+
+
+def _spoken(kind: str) -> str:
+    role = f"the role {kind.removeprefix(ROLE)!r}"
+    return HARD.get(kind, "weights" if kind == WEIGHTED else role)
 
 
 def _unchecked(what: str, reason: str | None) -> Mismatch:
@@ -69,13 +89,15 @@ class Search:
     seed: int
     dress: Callable[[Case], Any] | None = None
     small: bool = False
+    kinds: Callable[[Setting], list[str]] = lambda setting: []
+    thorough: bool = False
     tables: int = 0
     covered: set[str] = field(default_factory=set)
-    excused: dict[str, str] = field(default_factory=dict)
     reason: str | None = None
+    told: dict[str, bool] = field(default_factory=dict)
 
-    def over(self, settings: Sequence[Setting]) -> tuple[bool, str]:
-        """Whether the property applied, and a note. Raises `Mismatch` if it fails."""
+    def over(self, settings: Sequence[Setting]) -> str:
+        """A note on what was checked. Raises `Mismatch` if the property fails."""
         each = max(math.ceil(self.examples / len(settings)), _LEAST_EXAMPLES)
         for setting in settings:
             parts = setting.split()
@@ -84,16 +106,43 @@ class Search:
                 require_refusals([setting])
                 raise _unchecked(shown(setting.model), setting.survey.why(setting.measures[0]))
             for part, shapes in parts:
-                self._explore(part, shapes, each)
+                self._explore_all(part, shapes, each)
         for setting in settings:
             for measure in setting.measures:
-                if measure.name not in self.covered and measure.name not in self.excused:
+                if measure.name not in self.covered:
                     raise _unchecked(listed([measure.name]), setting.survey.why(measure))
-        left_out = [
-            f"not {m}, as {why}" for m, why in self.excused.items() if m not in self.covered
-        ]
-        count = [f"{self.tables} table{'s' * (self.tables != 1)}"] * bool(self.covered)
-        return bool(self.covered), "; ".join(count + left_out)
+        note = f"{self.tables} table{'s' * (self.tables != 1)}"
+        silent = [_spoken(kind) for kind, told in self.told.items() if not told]
+        return f"{note}; no table with {' or '.join(silent)} could tell" if silent else note
+
+    def _explore_all(self, setting: Setting, shapes: list[Shape], examples: int) -> None:
+        """Ordinary tables first, so that a plain fault is shown on a plain table."""
+        kinds = [k for k in self.kinds(setting) if k not in setting.sample.exempt]
+        kinds = [k for k in kinds if self.thorough or not self.told.get(k)]
+        suited = {k: found for k in kinds if (found := [s for s in shapes if suits(k, s)])}
+        each = max(examples // _SHARE, 1)
+        self._explore(setting, shapes, max(examples - each * len(suited), _LEAST_EXAMPLES))
+        for kind, some in suited.items():
+            told = self._special(setting, some, kind, each)
+            self.told[kind] = told or self.told.get(kind, False)
+
+    def _special(self, setting: Setting, shapes: list[Shape], kind: str, examples: int) -> bool:
+        """Try tables of one kind, and say whether any was of use."""
+        before = self.tables
+        # Two features show most of what more would, in fewer rows.
+        order = sorted(shapes, key=lambda shape: (abs(shape.features - 2), -shape.targets))
+        attempts = zip(range(examples + _TRIES - 1), itertools.cycle(order))
+        for attempt, shape in attempts:
+            if self.tables - before >= examples:
+                break
+            seed, more_rows = self.seed * _SEEDS + attempt + 1, attempt % _MORE_ROWS
+            try:
+                case = setting.case(shape, more_rows, seed, kind)
+            except (ArithmeticError, ValueError) as error:
+                self.reason = f"`adjust` cannot take it: {error}"
+            else:
+                self._try(case)
+        return self.tables > before
 
     def _explore(self, setting: Setting, shapes: list[Shape], examples: int) -> None:
         before = self.tables
@@ -126,15 +175,14 @@ class Search:
         try:
             if refusal := next(filter(None, objections(case).values()), None):
                 raise Unusable(refusal)
-            excused = self.holds(case) or {}
+            self.holds(case)
         except Unusable as reason:
             self.reason = str(reason)
         except Exception as error:
             raise _on(case, explained(error)) from error
         else:
             self.tables += 1
-            self.excused |= excused
-            self.covered |= {m.name for m in case.measures if m.name not in excused}
+            self.covered |= {m.name for m in case.measures}
 
 
 def _one_of(items: Sequence[Any]) -> Any:

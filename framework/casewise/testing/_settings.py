@@ -15,10 +15,11 @@ from casewise._base.errors import CasewiseError
 from casewise._contract.measures import Distance, Measure, PerRow
 from casewise._contract.normalised import full_model
 from casewise._contract.protocols import Model, Perturbation
-from casewise._contract.sample import TARGETS, Sample
+from casewise._contract.sample import TARGETS, Sample, Table
 from casewise._engine import request
+from casewise.testing import _columns, _hard
 from casewise.testing._cases import ROUNDING, Case
-from casewise.testing._samples import Shape, shapes, table
+from casewise.testing._samples import Shape, shapes
 
 # A model that refuses every small table is tried once more, with this many times the rows.
 _LARGER = 4
@@ -39,6 +40,7 @@ class Setting:
     def of(cls, sample: Sample, measures: Sequence[Measure]) -> Setting:
         """The setting for a sample whose model and measures are already looked up."""
         perturbations = request.resolve_perturbations(sample.model, sample.perturbations)
+        _columns.declared(sample)
         survey = Survey(sample, sample.model, tuple(measures))
         return cls(sample, sample.model, tuple(measures), tuple(perturbations), survey)
 
@@ -47,9 +49,15 @@ class Setting:
         """The model's name."""
         return full_model(self.model).name
 
-    def case(self, shape: Shape, more_rows: int, seed: int) -> Case:
+    @property
+    def may_have_structure(self) -> bool:
+        """Whether the model may give moments or equations, for some data."""
+        own = getattr(type(self.model), "structure_for", Model.structure_for)
+        return own is not Model.structure_for
+
+    def case(self, shape: Shape, more_rows: int, seed: int, kind: str = "") -> Case:
         """One example."""
-        case = self.survey.case(shape, more_rows, seed)
+        case = self.survey.case(shape, more_rows, seed, kind)
         return dataclasses.replace(
             case, measures=self.measures, perturbations=self.perturbations, further=self.further
         )
@@ -73,17 +81,33 @@ class Survey:
     model: Model
     measures: tuple[Measure, ...]
 
-    def case(self, shape: Shape, more_rows: int, seed: int) -> Case:
-        """A table of some shape, with all the measures and no perturbation."""
-        X, y = table(shape, more_rows, seed)
-        if self.sample.adjust is not None:
-            X, y = self.sample.adjust(X, y)
-        return Case(self.model, self.measures, (), X, y, shape, seed, self.sample.accuracy or 0.0)
+    def case(self, shape: Shape, more_rows: int, seed: int, kind: str = "") -> Case:
+        """A table of some shape and kind, with all the measures and no perturbation."""
+        case = self._case(_hard.hard_table(kind, shape, more_rows, seed), shape, seed, kind)
+        if kind != "far_points":
+            return case
+        # They go through `adjust` too, and so are values that the model takes.
+        far = self._case(_hard.with_far_rows(shape, seed, x=True, y=True), shape, seed, kind)
+        rows = [_hard.FAR_X, _hard.FAR_Y] if shape.target == "numbers" else [_hard.FAR_X]
+        # A label may not exist in the smaller table, so they take the roles of its rows.
+        points = dataclasses.replace(far.take(rows), roles=case.take(rows).roles, weights=None)
+        return dataclasses.replace(case, points=points)
+
+    def _case(self, table: Table, shape: Shape, seed: int, kind: str) -> Case:
+        sample = self.sample
+        X, y = table = table if sample.adjust is None else sample.adjust(*table)
+        case = Case(self.model, self.measures, (), X, y, shape, seed, sample.accuracy or 0.0)
+        # Some of each, since a model may refuse fractions and a formula may round them.
+        weights = _columns.weights(sample, kind, table, seed, whole=seed % 2 == 0)
+        roles = _columns.roles(sample, kind, table, seed)
+        return dataclasses.replace(case, weights=weights, roles=roles, kind=kind)
 
     def candidates(self) -> list[Shape]:
         """Every shape that the sample and the model's target allow."""
-        target = self.sample.target or full_model(self.model).target
-        return shapes(self.sample, TARGETS if target == "any" else [target])
+        model = full_model(self.model)
+        target, columns = self.sample.target or model.target, (1, 2, 3)
+        targets = TARGETS if target == "any" else [target]
+        return shapes(self.sample, targets, columns if model.several_targets else (1,))
 
     @functools.cached_property
     def objections(self) -> dict[Shape, dict[str, str | None]]:

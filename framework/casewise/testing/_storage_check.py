@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import tempfile
 from collections.abc import Mapping
@@ -13,9 +14,9 @@ import pandas as pd
 import xarray as xr
 
 from casewise._base.errors import listed
-from casewise._contract.sample import Table
 from casewise._results.storage import load, save, schema
 from casewise.testing._cases import Case, Mismatch
+from casewise.testing._samples import is_groups
 
 
 def netcdf(case: Case) -> None:
@@ -27,12 +28,13 @@ def netcdf(case: Case) -> None:
         require_identical(result, load(Path(folder) / "result.nc"))
 
 
-def with_gap(X: pd.DataFrame, y: pd.Series | None) -> Table:
+def with_gap(case: Case) -> Case:
     """The table with one more row, which lacks a value, and so is NaN in the result."""
-    rows, index = [*range(len(X)), 0], pd.RangeIndex(1, len(X) + 2)
-    X = X.iloc[rows].set_axis(index)
+    longer, index = case.take([*range(len(case.X)), 0]), pd.RangeIndex(1, len(case.X) + 2)
+    X = longer.X.set_axis(index)
     X.isetitem(0, X.iloc[:, 0].where(index <= len(X) - 1))
-    return X, None if y is None else y.iloc[rows].set_axis(index)
+    y = None if longer.y is None else longer.y.set_axis(index)
+    return dataclasses.replace(longer, X=X, y=y)
 
 
 def _labelled_result(case: Case) -> xr.Dataset:
@@ -51,7 +53,7 @@ def _takes_other_labels(case: Case) -> bool:
     X = case.X.set_axis(case.X.index + 1000).add_prefix("other_")
     y = None if case.y is None else case.y.set_axis(X.index)
     try:
-        case.diagnose(X=X, y=y if y is None or y.dtype.kind in "iuf" else y.map("z{}".format))
+        case.diagnose(X=X, y=y.map("z{}".format) if y is not None and is_groups(y) else y)
     except Exception:
         return False
     return True

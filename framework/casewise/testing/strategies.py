@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from casewise._contract.data import Array
 from casewise._contract.sample import Sample, Table
-from casewise.testing._samples import shapes, table
+from casewise.testing._samples import is_groups, shapes, table
 
 __all__ = ["labels", "relabelled", "tables", "weights"]
 
@@ -67,13 +67,15 @@ def labels(draw: st.DrawFn, n: int, *, distinct: bool = False) -> pd.Index:
 
 
 @st.composite
-def relabelled(draw: st.DrawFn, X: pd.DataFrame, y: pd.Series | None = None) -> Table:
+def relabelled(
+    draw: st.DrawFn, X: pd.DataFrame, y: pd.Series | pd.DataFrame | None = None
+) -> Table:
     """The same numbers under awkward `labels` for the rows, the features and any groups."""
     rows = draw(labels(len(X)))
     X = X.set_axis(rows).set_axis(draw(labels(X.shape[1], distinct=True)), axis=1)
     if y is None:
         return X, None
-    if y.dtype.kind in "iuf":
+    if not is_groups(y):
         return X, y.set_axis(rows)
     codes, groups = pd.factorize(y)
     # One to spare, since an empty string would mean that a row has no group.
