@@ -19,6 +19,7 @@ from casewise.testing import (
     _influence_checks,
     _result_checks,
     _storage_check,
+    _structure_check,
     _unit_check,
 )
 from casewise.testing._cases import Case
@@ -154,6 +155,14 @@ OF_MODELS = (
     Rule(_influence_checks.sif_eif, _perturbed, _PER_ROW, _rough),
     Rule(_influence_checks.additivity, _statistic, _NO_STATISTIC, _rough),
     Rule(_unit_check.units, _perturbed, _PER_ROW, small=True),
+    Rule(
+        _structure_check.structure,
+        _perturbed,
+        _PER_ROW,
+        _structure_check.unstructured,
+        small=True,
+        kinds=_with_points,
+    ),
     *OF_RESULTS,
     Rule(_result_checks.streaming, objection=_in_memory, remark=needing_refits, kinds=_described),
     NETCDF,

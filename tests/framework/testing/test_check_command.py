@@ -50,8 +50,8 @@ def test_a_right_plugin_passes_with_a_line_for_each_check(run):
     result = run(PLUGIN)
     *lines, total = result.stdout.splitlines()
     assert result.exit_code == 0
-    assert total == "12 passed, 0 failed, 2 skipped."
-    assert [line.split()[0] for line in lines].count("passed") == 12
+    assert total == "13 passed, 0 failed, 3 skipped."
+    assert [line.split()[0] for line in lines].count("passed") == 13
     assert "skipped quadratic       centre: there is no distance" in lines
 
 

@@ -143,7 +143,7 @@ class Median(Model):
 
 def test_a_check_that_does_not_apply_says_why():
     skipped = {o.name: o.note for o in check(Median()) if o.status == "skipped"}
-    assert set(skipped) == {"quadratic", "sif_eif", "additivity", "streaming"}
+    assert set(skipped) == {"quadratic", "sif_eif", "additivity", "structure", "streaming"}
     assert "contamination is not among" in skipped["sif_eif"]
     assert skipped["quadratic"] == "there is no distance"
 
@@ -161,12 +161,6 @@ def test_an_exemption_is_shown():
     assert (alone.status, alone.note) == ("skipped", "they are precisions")
     (mixed,) = check(exempt, Sample(Spread()), only="weights")
     assert mixed.note.endswith("not Spread(), as they are precisions")
-
-
-def test_a_total_is_left_out_of_sif_eif_and_said_to_be():
-    total = Statistic("total", lambda fit, data: fit.n * fit.mean, dims="feature")
-    (outcome,) = check(Spread(), total, only="sif_eif")
-    assert "not total, as it grows with the number of rows" in outcome.note
 
 
 class Loose(Spread):

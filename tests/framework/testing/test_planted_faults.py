@@ -28,7 +28,7 @@ def form(perturbation, measure, compute):
 
 def test_the_plugin_without_faults_passes_every_check_that_applies():
     outcomes = check(Spread(), FORMS)
-    assert [outcome.name for outcome in outcomes if outcome.status != "passed"] == ["streaming"]
+    assert [o.name for o in outcomes if o.status != "passed"] == ["structure", "streaming"]
     assert [outcome.name for outcome in outcomes].count("closed_form") == len(FORMS) + 1
 
 
