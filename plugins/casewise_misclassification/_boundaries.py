@@ -85,8 +85,9 @@ def boundaries(
         slopes = np.column_stack([slopes, np.zeros(len(means))])
         ax.set_yticks(means[:, 1], [plotting.as_typed(name) for name in rows["group"].to_numpy()])
     plotting.scatter(ax, rows, *points.T, flagged_as="misclassified")
-    ink, colors = ax.xaxis.label.get_color(), [plotting.group_style(k) for k in range(len(means))]
-    ax.scatter(*means.T, 150, [c["color"] for c in colors], marker="*", edgecolors=ink, zorder=2.7)
+    ink = ax.xaxis.label.get_color()
+    colors = [plotting.group_style(k)["color"] for k in range(len(means))]
+    ax.scatter(means[:, 0], means[:, 1], 150, colors, marker="*", edgecolors=ink, zorder=2.7)
     ax.scatter([], [], 80, marker="*", facecolors="none", edgecolors=ink, label="mean")
     view = np.array([ax.get_xlim(), ax.get_ylim()])
     for ends in _walls(slopes, levels - (slopes * means).sum(axis=1), view):

@@ -14,6 +14,7 @@ from casewise.protocol import Plot, listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
 
 _Labels = int | Iterable[Hashable] | None
 _SLOPE, _DIRECTION = "_slope", "_curvature_direction"
@@ -42,7 +43,7 @@ def slopes(
     ax.axhline(0, color="0.6", linewidth=0.8, zorder=1)
     plotting.scatter(ax, rows, x, y)
     plotting.compress(ax, y=y)
-    plotting.label_rows(ax, rows, x, y, _NAMED if labels is None else labels, by=abs(y))
+    _label(ax, rows, x, y, labels, by=abs(y))
 
 
 def curvature(
@@ -74,7 +75,16 @@ def curvature(
     for line in (ax.axhline, ax.axvline):
         line(0, color="0.6", linewidth=0.8, zorder=1)
     plotting.scatter(ax, rows, x, y)
-    plotting.label_rows(ax, rows, x, y, _NAMED if labels is None else labels, by=np.hypot(x, y))
+    _label(ax, rows, x, y, labels, by=np.hypot(x, y))
+
+
+def _label(
+    ax: Axes, rows: xr.Dataset, x: ArrayLike, y: ArrayLike, labels: _Labels, by: ArrayLike
+) -> None:
+    """By default the flagged rows, and the few that lie furthest out."""
+    plotting.label_rows(ax, rows, x, y, labels, by=by)
+    if labels is None:
+        plotting.label_rows(ax, rows, x, y, _NAMED, by=by)
 
 
 def _measures(result: xr.Dataset, suffix: str) -> list[str]:

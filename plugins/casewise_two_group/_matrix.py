@@ -32,8 +32,7 @@ def scatter_matrix(
     ]
     side, note = len(names) - 1, ""
     for across, up in itertools.combinations(range(len(names)), 2):
-        corner = np.array([across, side - up]) / side
-        panel = ax.inset_axes((*corner, 1 / side - _GAP, 1 / side - _GAP))
+        panel = ax.inset_axes((across / side, 1 - up / side, 1 / side - _GAP, 1 / side - _GAP))
         _pair(panel, rows, [across, up], 1 if labels is None else labels)
         panel.tick_params(labelsize="x-small", labelleft=across == 0, labelbottom=up == side)
         panel.locator_params(nbins=3)
