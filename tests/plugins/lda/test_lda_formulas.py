@@ -95,11 +95,12 @@ def test_contamination_equals_finite_differences(sample, model):
         assert_close(closed[name], refit[name], 1e-5 if name.endswith("_if") else 1e-7, name)
 
 
-def test_the_defaults_fit_once(monkeypatch):
+def test_the_defaults_refit_only_for_the_verdict(monkeypatch):
     passes, reduce = [], Data.reduce
     monkeypatch.setattr(Data, "reduce", lambda *given: passes.append(1) or reduce(*given))
     ds = cw.diagnose("lda", *groups_of([40] * 3, 4))
-    assert len(passes) == 1
+    # The fit, and one without the leading row, to count the rows that are then reclassified.
+    assert not ds.flagged.any() and len(passes) == 2
     assert all(variable.dims.count("obs") <= 1 for variable in ds.variables.values())
 
 
