@@ -37,10 +37,10 @@ class VarianceWeights(CaseWeights):
     def refit(self, study: Study, weights: Array) -> Any:
         """Frequency weights that keep each group's size, on rows spread to keep the scatter."""
         data = study.data
+        shifted = data.X - data.X[0]
         group = np.zeros(data.n, dtype=np.intp) if data.layout.groups is None else data.y
         totals = np.bincount(group, weights)
         ratios = (totals / data.counts)[group]
-        shifted = data.X - data.X[0]
         means = (np.eye(len(totals))[group].T * weights) @ shifted / totals[:, None]
         spread = data.X + (np.sqrt(ratios) - 1)[:, None] * (shifted - means[group])
         return study.refit(weights / ratios, data.replace(spread))
