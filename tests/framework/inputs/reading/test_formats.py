@@ -7,7 +7,9 @@ import sys
 import zipfile
 from decimal import Decimal
 
+import netCDF4
 import numpy as np
+import openpyxl
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -202,6 +204,18 @@ def vast_arrow(path):
             file.write_batch(batch)
 
 
+def vast_xlsx(path):
+    book = openpyxl.Workbook()
+    book.active.cell(1048576, 16384, 1)
+    book.save(path)
+
+
+def vast_netcdf(path):
+    with netCDF4.Dataset(path, "w") as file:
+        file.createDimension("row", 10**9)
+        file.createVariable("row", "f8", "row", chunksizes=(2,))[0] = 1
+
+
 def vast_xls(path):
     book = xlwt.Workbook()
     for name in "abcd":
@@ -256,6 +270,8 @@ def test_small_files_that_expand_are_refused_under_a_cap_on_memory(tmp_path):
     writers = {
         "t.parquet": vast_arrow,
         "t.feather": vast_arrow,
+        "t.xlsx": vast_xlsx,
+        "t.nc": vast_netcdf,
         "t.xls": vast_xls,
         "t.ods": vast_ods,
         "t.zsav": vast_spss,
