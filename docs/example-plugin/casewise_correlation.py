@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from casewise import CasewiseError
-from casewise.protocol import Array, Block, ClosedForm, Data, Model, Statistic, hookimpl
+from casewise.protocol import Array, Block, ClosedForm, MomentModel, Statistic, hookimpl
 
 CASEWISE_PROTOCOL = 1
 
@@ -16,22 +16,24 @@ class Moments(NamedTuple):
     r: float
 
 
-R = Statistic("r", lambda fit, data: fit.r, long_name="correlation", models=("correlation",))
+class Correlation(MomentModel):
+    name, target = "correlation", "none"
+    measures = (Statistic("r", lambda fit, data: fit.r, models=("correlation",)),)
 
+    def moments(self, block: Block) -> tuple[Array, Array, Array]:
+        X, weights = block.X, block.weights
+        return weights.sum(), weights @ X, (X.T * weights) @ X
 
-class Correlation(Model):
-    name = "correlation"
-    target = "none"
-    measures = (R,)
-
-    def fit(self, data: Data, weights: Array, *, start: Moments | None) -> Moments:
-        if data.p != 2:
-            raise CasewiseError(f"A correlation needs 2 columns, not {data.p}. Use `features`.")
-        if (np.ptp(data.X[weights > 0], axis=0) == 0).any():
-            raise CasewiseError("A column is constant, so there is no correlation.")
-        covariance = np.cov(data.X.T, aweights=weights, ddof=0)
+    def solve(self, moments: tuple[Array, Array, Array], *, start: Moments | None) -> Moments:
+        total, sums, products = moments
+        if len(sums) != 2:
+            raise CasewiseError(f"A correlation needs 2 columns, not {len(sums)}. Use `features`.")
+        mean = sums / total
+        covariance = products / total - np.outer(mean, mean)
+        if (np.diag(covariance) <= 1e-6 * mean**2).any():
+            raise CasewiseError("A column hardly varies about its mean. Centre it, or use another.")
         sd = np.sqrt(np.diag(covariance))
-        return Moments(weights @ data.X / weights.sum(), sd, covariance[0, 1] / sd.prod())
+        return Moments(mean, sd, covariance[0, 1] / sd.prod())
 
 
 def influence(fit: Moments, block: Block) -> Array:
@@ -41,13 +43,13 @@ def influence(fit: Moments, block: Block) -> Array:
 
 
 @hookimpl
-def casewise_models() -> list[type[Model]]:
+def casewise_models() -> list[type[MomentModel]]:
     return [Correlation]
 
 
 @hookimpl
 def casewise_measures() -> list[Statistic]:
-    return [R]
+    return [*Correlation.measures]
 
 
 @hookimpl
