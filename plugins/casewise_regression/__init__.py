@@ -7,11 +7,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from casewise.protocol import ClosedForm, Measure, Model, hookimpl
+from casewise.protocol import ClosedForm, Measure, Model, Plot, hookimpl
 from casewise_regression import _contamination, _deletion
 from casewise_regression._fit import RegressionFit
 from casewise_regression._measures import MEASURES, MODELS, STATISTICS
 from casewise_regression._models import GLM, OLS
+from casewise_regression._plots import PLOTS
 
 if TYPE_CHECKING:
     from casewise.testing import Sample
@@ -43,6 +44,11 @@ def casewise_closed_forms() -> list[ClosedForm]:
         for perturbation, formulas in (("deletion", _deletion), ("contamination", _contamination))
         for name in (measure.name for measure in STATISTICS)
     ]
+
+
+@hookimpl
+def casewise_plots() -> list[Plot]:
+    return PLOTS
 
 
 @hookimpl

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import json
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,6 +33,13 @@ class _Attribute:
 
 def _silent(fit: RegressionFit) -> dict[str, str]:
     return {"form": "silent"}
+
+
+def _scales(fit: RegressionFit) -> dict[str, str | float]:
+    """What the plots need of the fit. The standard errors are the classical ones."""
+    errors = dict(zip(fit.terms, np.sqrt(fit.dispersion * fit._variances).tolist(), strict=True))
+    sd = {"residual_sd": float(fit.dispersion**0.5)} if fit._family.linear else {}
+    return {"df_residual": float(fit.df_residual), "std_errors": json.dumps(errors), **sd}
 
 
 def _by_term(name: str, long_name: str, **more: Any) -> Statistic:
@@ -131,7 +139,7 @@ STATISTICS = [
 MEASURES: list[Measure] = [
     *STATISTICS,
     PerRow("leverage", leverage, long_name="leverage", models=MODELS),
-    _left_out(studentized_residual, "studentized residual"),
+    _left_out(studentized_residual, "studentized residual", attrs=_scales),
     _left_out(cooks_distance, "Cook's distance"),
     _left_out(dffits, "DFFITS"),
     _left_out(dfbetas, "DFBETAS", dims=("term",), coords=_terms),

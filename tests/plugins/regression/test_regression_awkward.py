@@ -151,16 +151,18 @@ def test_units_need_no_refits(target, fits):
 
 
 @each_model
-def test_sets_and_the_worst_set_need_no_refits(target, fits):
-    asked = [
-        cw.SetDeletion({"few": [0, 5, 9], "many": range(20, 40)}),
-        cw.WorstDeletion(3, select={"term": "a"}),
-    ]
-    options, t = {"perturbations": asked, "measures": ["t_value"]}, table(80)
-    fast = diagnosed(target, t, **options)
-    spent = len(fits)
-    slow = diagnosed(target, t, method="refit", **options)
-    assert spent <= 8 < len(fits) / 10
+def test_sets_need_no_refits_and_the_worst_is_that_of_refits(target, fits):
+    t, named = table(), cw.SetDeletion({f"pair {at}": [at, at + 30] for at in range(12)})
+    diagnosed(target, t, measures=["t_value"])
+    for_rows = len(fits)
+    diagnosed(target, t, perturbations=["deletion", named], measures=["t_value"])
+    # Four give the t value's growth with the number of rows.
+    assert len(fits) <= 2 * for_rows + 4
+    asked = [named, cw.WorstDeletion(2, select={"term": "a"}, width=2)]
+    fast, slow = (
+        diagnosed(target, t, perturbations=asked, measures=["t_value"], method=method)
+        for method in ("auto", "refit")
+    )
     numbers = [name for name in slow.data_vars if slow[name].dtype.kind == "f"]
     assert_same_numbers(fast, slow[numbers], 1e-6)
 
