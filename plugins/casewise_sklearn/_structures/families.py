@@ -22,7 +22,7 @@ class Family(Protocol):
         return np.ones((1, 1))
 
     def score(self, eta: Array, y: Array) -> Array:
-        """The derivative of the log-likelihood: (rows, m)."""
+        """The derivative of the log-likelihood: (…, rows, m)."""
 
     def information(self, eta: Array, y: Array) -> Array:
         """Minus its second derivative: (rows, m, m)."""
@@ -57,8 +57,12 @@ class LogLink(Family):
 
 
 def _logistic(eta: Array) -> Array:
+    # In place, since passes over the data spend most of their time here.
+    values = np.negative(eta)
     with np.errstate(over="ignore"):
-        return 1 / (1 + np.exp(-eta))
+        np.exp(values, out=values)
+    values += 1
+    return np.reciprocal(values, out=values)
 
 
 class Binary(Family):

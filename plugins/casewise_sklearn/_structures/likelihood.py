@@ -104,11 +104,15 @@ class Likelihood(EquationModel):
     def penalty(self, parameters: Array) -> Array:
         return -self.fixed @ parameters
 
+    def by_function(self, parameters: Array) -> Array:
+        """(…, entries of z, scikit-learn's own linear functions)."""
+        contrasts = self.family.contrasts
+        matrices = parameters.reshape(*parameters.shape[:-1], -1, contrasts.shape[1])
+        return np.tensordot(matrices, contrasts, (-1, 1))
+
     def changes(self, parameters: Array) -> tuple[Array, Array]:
         """From the first fit, in the slopes (…, features, functions) and the intercepts."""
-        contrasts = self.family.contrasts
-        step = (parameters - self.origin).reshape(*parameters.shape[:-1], -1, contrasts.shape[1])
-        step = np.tensordot(step, contrasts, (-1, 1))
+        step = self.by_function(parameters - self.origin)
         return self.frame.slopes(step), self.frame.intercepts(step)
 
     def finish(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from casewise_sklearn._fit import EstimatorFit
 from casewise_sklearn._structures.least_squares import LeastSquares, Rows
 from casewise_sklearn._structures.likelihood import Likelihood
 from casewise_sklearn._structures.predictions import Predictions
+from casewise_sklearn._structures.steps import Steps
 
 
 def _likelihood(fit: EstimatorFit) -> tuple[Likelihood, EstimatorFit]:
@@ -48,15 +48,22 @@ def intercepts(fit: EstimatorFit, parameters: Array, sums: Any, data: Data) -> A
     return own + structure.changes(parameters)[1].reshape(-1, *own.shape)
 
 
-def _rows(fit: EstimatorFit, data: Data) -> Rows | None:
+def _for_contamination(fit: EstimatorFit, data: Data) -> Rows | Steps | None:
     structure = (fit._first or fit)._structure
-    if not isinstance(structure, LeastSquares):
-        return None
     try:
-        fit._cache["rows"] = rows = Rows.of(structure, fit, data)
-    except CasewiseError:
-        return None
-    return rows
+        if isinstance(structure, LeastSquares):
+            return Rows.of(structure, fit, data)
+        if isinstance(structure, Likelihood):
+            return Steps(structure, structure.parameters(fit.estimator), data)
+    except (CasewiseError, np.linalg.LinAlgError):
+        pass
+    return None
+
+
+def _for_deletion(fit: EstimatorFit, data: Data) -> Rows | Steps | None:
+    with np.errstate(all="ignore"):
+        fit._cache["rows"] = rows = _for_contamination(fit, data)
+        return rows.solved() if isinstance(rows, Steps) else rows
 
 
 def fragile(fit: EstimatorFit, block: Block) -> Array:
@@ -65,26 +72,36 @@ def fragile(fit: EstimatorFit, block: Block) -> Array:
     return np.zeros(len(block), dtype=bool) if rows is None else rows.fragile(block)
 
 
-def _read(
-    measure: str, influence: Callable[[Rows, Block], Array], rows: Rows, block: Block
-) -> Array:
-    steps, structure = block.shared(influence, rows), rows.structure
-    if measure == "prediction":
-        moved = steps @ structure.stand_ins.T
-        return np.einsum("ij,ij->i", moved, moved)
-    read = structure.frame.slopes if measure == "coefficient" else structure.frame.intercepts
-    return read(steps[..., None])[..., 0]
+def _read(measure: str, perturbation: str, rows: Rows | Steps, block: Block) -> Array:
+    steps = block.shared(getattr(type(rows), perturbation), rows)
+    if isinstance(rows, Rows):
+        if measure == "prediction":
+            moved = steps @ rows.structure.stand_ins.T
+            return np.einsum("ij,ij->i", moved, moved)
+        matrices = steps[..., None]
+    elif measure != "prediction":
+        matrices = rows.structure.by_function(steps)
+    elif perturbation == "deletion":
+        return rows.distances[block.rows]
+    else:
+        return np.einsum("ij,ij->i", steps @ rows.predictions.metric, steps)
+    frame = rows.structure.frame
+    found = frame.slopes(matrices) if measure == "coefficient" else frame.intercepts(matrices)
+    return found[..., 0] if matrices.shape[-1] == 1 else found
 
 
 CLOSED_FORMS = [
     ClosedForm(
         "sklearn",
-        influence.__name__,
+        perturbation,
         measure,
-        functools.partial(_read, measure, influence),
-        prepare=_rows,
+        functools.partial(_read, measure, perturbation),
+        prepare=prepare,
         weighted=True,
     )
-    for influence in (Rows.deletion, Rows.contamination)
+    for perturbation, prepare in (
+        ("deletion", _for_deletion),
+        ("contamination", _for_contamination),
+    )
     for measure in ("prediction", "coefficient", "intercept")
 ]

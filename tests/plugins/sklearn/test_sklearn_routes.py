@@ -80,16 +80,21 @@ def test_a_long_table_by_series_against_some_real_refits(name):
     (estimator, target), t = ESTIMATORS[name], sample(3000)
     X, y = t[["a", "b"]], t.get(target)
     ds = cw.diagnose(estimator, X, y, perturbations=["deletion"])
-    method, found = ds.prediction.compares, ds.prediction_sif
+    rows = np.argsort(ds.prediction_sif.values)[[0, 1500, 2200, 2600, 2800, 2900, 2960, 2999]]
+    whole, *without = (
+        cw.fit(estimator, X[kept], None if y is None else y[kept]).estimator
+        for kept in (t.index != row for row in [-1, *rows])
+    )
 
-    def outputs(kept):
-        fitted = cw.fit(estimator, X[kept], None if y is None else y[kept]).estimator
-        return getattr(fitted, method)(X).reshape(len(X), -1)
+    def outputs(fitted):
+        return getattr(fitted, ds.prediction.compares)(X).reshape(len(X), -1)
 
-    rows = np.argsort(found.values)[[0, 1500, 2900, 2998, 2999]]
-    whole = outputs(t.index >= 0)
-    expected = [((outputs(t.index != row) - whole) ** 2).sum(axis=1).mean() for row in rows]
-    assert_close(found[rows] / 2999**2, expected, 2e-6)
+    moved = [((outputs(fitted) - outputs(whole)) ** 2).sum(axis=1).mean() for fitted in without]
+    assert_close(ds.prediction_sif[rows] / 2999**2, moved, 2e-6)
+    if "pca" not in name:
+        changes = np.array([(whole.coef_ - fitted.coef_).T.ravel() for fitted in without])
+        found = ds.coefficient_sif.values.reshape(3000, -1) / 2999
+        assert (abs(found[rows] - changes) <= 1e-6 * abs(found).max(axis=0)).all()
 
 
 @pytest.mark.parametrize("name", ["ridge", "poisson", "pca"])
