@@ -26,6 +26,8 @@ _SHORT = 0.3
 _LEAST_SLACK = 1e-3
 _MOST_STEPS = 20
 _BATCH_NUMBERS = 2_000_000
+# The least number of doubtful rows to solve, or of those times all rows; and the margin on the rest.
+_CHECKED, _CHEAP, _MARGIN = 16, 2_000_000, 1.5
 
 
 class Fits(NamedTuple):
@@ -125,31 +127,51 @@ class GLMChanges(Changes):
 
 
 def deletions(fit: RegressionFit, data: Data) -> Deletions:
-    """Three passes over the data, and one or two more for each batch of doubtful rows."""
+    """Three passes over the data, and one or two more for each batch of doubtful rows.
+
+    The bound on the series' error is far too high in a long table. So the rows go in its order,
+    until the errors that are really found show that the rest are within the tolerance.
+    """
     series = expansion(fit, data)
-    allowed = _allowed_error(fit, data)
+    in_step, in_variances = _allowed_errors(fit, data)
+    # A step changes a variance by at most about reach × its length, relatively.
+    allowed = min(in_step, in_variances.min() / fit._reach)
     doubtful = data.reduce(functools.partial(_doubtful, fit, series, allowed), merge=_joined)
-    positions, steps = doubtful
-    if not len(positions):
+    order = np.argsort(-doubtful[1], kind="stable")
+    positions, bounds, steps, variances = (values[..., order] for values in doubtful)
+    largest = np.fmax.reduce(np.abs(variances.T / fit._variances - 1), initial=0)
+    in_variances = np.maximum(in_variances, _TOLERANCE * largest)
+    most = max(_BATCH_NUMBERS // len(steps) ** 2, 1)
+    batches, done, rate = [], 0, 0.0
+    wanted = min(max(_CHEAP // data.n, _CHECKED) + np.isinf(bounds).sum(), len(positions))
+    while done < wanted:
+        part = slice(done, min(wanted, done + most))
+        batches.append(_by_newton(fit, data, positions[part], steps[:, part], allowed))
+        exact, done = Fits(*batches[-1]), part.stop
+        with np.errstate(all="ignore"):
+            missed = np.maximum(
+                np.linalg.norm(exact.step - steps[:, part], axis=0) / in_step,
+                (np.abs(variances[:, part] / exact.variances - 1).T / in_variances).max(axis=1),
+            )
+            shares = missed / bounds[part]
+            rate = np.max(shares, initial=rate, where=np.isfinite(shares))
+            wanted = max(wanted, min((_MARGIN * rate * bounds > 1).sum(), 4 * done))
+    if not done:
         return Deletions(fit, series, positions, None)
-    size = max(_BATCH_NUMBERS // len(steps) ** 2, 1)
-    batches = [
-        _by_newton(fit, data, positions[at : at + size], steps[:, at : at + size], allowed)
-        for at in range(0, len(positions), size)
-    ]
-    return Deletions(fit, series, positions, Fits(*functools.reduce(_joined, batches)))
+    order = np.argsort(positions[:done])
+    found = (values[..., order] for values in functools.reduce(_joined, batches))
+    return Deletions(fit, series, positions[order], Fits(*found))
 
 
 def _joined(left: tuple[Array, ...], right: tuple[Array, ...]) -> tuple[Array, ...]:
     return tuple(np.concatenate(pair, axis=-1) for pair in zip(left, right, strict=True))
 
 
-def _allowed_error(fit: RegressionFit, data: Data) -> float:
-    """The error in a step that keeps coefficients, variances and t values within tolerance."""
+def _allowed_errors(fit: RegressionFit, data: Data) -> tuple[float, Array]:
+    """The error that a step may have, and the relative one of each term's variance."""
     change, share = data.reduce(functools.partial(_largest, fit), merge=np.maximum)
-    # A step changes a variance by at most about reach × its length, relatively.
     through_t = change / (1 + np.abs(fit.coefficients) / np.sqrt(fit._variances) * fit._reach / 2)
-    return _TOLERANCE * float(min(through_t.min(), share.min() / fit._reach))
+    return _TOLERANCE * float(through_t.min()), _TOLERANCE * share
 
 
 def _largest(fit: RegressionFit, block: Block) -> Array:
@@ -163,8 +185,8 @@ def _largest(fit: RegressionFit, block: Block) -> Array:
 
 def _doubtful(
     fit: RegressionFit, series: Expansion, allowed: float, block: Block
-) -> tuple[Array, Array]:
-    """The positions of the rows for which the series may be too rough, and its steps."""
+) -> tuple[Array, ...]:
+    """Where the series may be too rough: positions, bounds on its error, its steps and variances."""
     with np.errstate(all="ignore"):
         block = present(block)
         rows = Rows(fit, block)
@@ -173,8 +195,10 @@ def _doubtful(
         error = one.length**2 * np.abs(one.amount) * rough / 6
         # The row's own weight is taken out of an information that is right to first order.
         error += np.abs(rows.leverage * one.amount) * one.length * rough / (2 * fit._reach)
-        doubtful = ~(error < allowed * one.slack) & ~one.fragile
-        return block.rows[doubtful], by_series(series, Rows(fit, block.take(doubtful))).step
+        bounds = np.where(np.isnan(error), np.inf, error / one.slack)
+        doubtful = (bounds >= allowed) & ~one.fragile
+        fits = by_series(series, Rows(fit, block.take(doubtful)))
+        return block.rows[doubtful], bounds[doubtful], fits.step, fits.variances
 
 
 def _by_newton(

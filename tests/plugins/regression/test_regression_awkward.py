@@ -192,3 +192,21 @@ def test_dask_gives_the_same_lazily(target):
     lazy = diagnosed(target, data, **options)
     assert lazy.coefficient_sif.chunks is not None
     assert_same(lazy.compute(), diagnosed(target, t, **options), 1e-6)
+
+
+@pytest.mark.parametrize("target", ["event", "other", "count", "amount"])
+def test_the_series_holds_where_a_long_table_leaves_rows_unchecked(target, monkeypatch):
+    # As if the table were so long that only the roughest rows could be solved on the data.
+    monkeypatch.setattr("casewise_regression._glm_deletion._CHEAP", 0)
+    t = table(2000).assign(b=lambda t: np.exp(t.b / 2), rare=lambda t: (t.index % 40 == 0) * 1.0)
+    names = ["a", "b", "rare"]
+    ds = diagnosed(target, t, names, measures=STATISTICS[:3], perturbations=["deletion"])
+    whole = cw.fit(MODELS[target], t[names], t[target])
+    rows = np.argsort(-(ds.t_value_sif.values**2).sum(axis=1))[
+        np.geomspace(1, 1999, 25).astype(int)
+    ]
+    without = [cw.fit(MODELS[target], t[names].drop(row), t[target].drop(row)) for row in rows]
+    for name in STATISTICS[:3]:
+        changes = [getattr(whole, f"{name}s") - getattr(fit, f"{name}s") for fit in without]
+        found = ds[f"{name}_sif"].values / 1999
+        assert (abs(found[rows] - changes) <= 1e-6 * abs(found).max(axis=0)).all(), name
