@@ -26,7 +26,7 @@ _SHORT = 0.3
 _LEAST_SLACK = 1e-3
 _MOST_STEPS = 20
 _BATCH_NUMBERS = 2_000_000
-# The least number of doubtful rows to solve, or of those times all rows; and the margin on the rest.
+# The fewest doubtful rows to solve; the same times all rows; and the margin on the others.
 _CHECKED, _CHEAP, _MARGIN = 16, 2_000_000, 1.5
 
 
@@ -186,7 +186,7 @@ def _largest(fit: RegressionFit, block: Block) -> Array:
 def _doubtful(
     fit: RegressionFit, series: Expansion, allowed: float, block: Block
 ) -> tuple[Array, ...]:
-    """Where the series may be too rough: positions, bounds on its error, its steps and variances."""
+    """Where the series may be too rough: positions, error bounds, steps and variances."""
     with np.errstate(all="ignore"):
         block = present(block)
         rows = Rows(fit, block)
