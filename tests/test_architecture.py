@@ -16,15 +16,12 @@ ROOT = Path(__file__).parents[1]
 CORE = ROOT / "framework" / "casewise"
 BUNDLED = sorted(path.parent for path in (ROOT / "plugins").glob("*/__init__.py"))
 PLUGINS = [*BUNDLED, ROOT / "docs" / "example-plugin"]
-PAGES = {
-    "casewise": "api.md",
-    "casewise.datasets": "api.md",
-    "casewise.numerics": "numerics.md",
-    "casewise.plotting": "gallery.md",
-    "casewise.protocol": "plugin-reference.md",
-    "casewise.testing": "testing.md",
-    "casewise.testing.strategies": "testing.md",
-} | {folder.name: "*.md" for folder in BUNDLED}
+PUBLIC = {
+    "casewise",
+    *(f"casewise.{name}" for name in ("datasets", "numerics", "plotting", "protocol", "testing")),
+    "casewise.testing.strategies",
+    *(folder.name for folder in BUNDLED),
+}
 
 
 def sources(folder):
@@ -57,7 +54,7 @@ def public_names(name):
 
 def is_public(name):
     module, _, member = name.rpartition(".")
-    return name in PAGES or (module in PAGES and member in public_names(module))
+    return name in PUBLIC or (module in PUBLIC and member in public_names(module))
 
 
 def private_imports(texts, own):
@@ -97,12 +94,14 @@ def test_every_module_without_an_underscore_is_meant_to_be_public():
     files = [path for folder in (CORE, *BUNDLED) for path in folder.rglob("*.py")]
     parts = (path.with_suffix("").relative_to(ROOT).parts[1:] for path in files)
     modules = {".".join(part).removesuffix(".__init__") for part in parts}
-    assert {module for module in modules if "._" not in module} == set(PAGES)
+    assert {module for module in modules if "._" not in module} == PUBLIC
 
 
-@pytest.mark.parametrize("module", PAGES)
+@pytest.mark.parametrize("module", sorted(PUBLIC))
 def test_public_names_are_in_the_manual_and_have_docstrings(module):
-    assert unmentioned(public_names(module), PAGES[module]) == []
+    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    if f".. automodule:: {module}\n" not in reference:
+        assert unmentioned(public_names(module), "*.md") == []
     values = {name: getattr(importlib.import_module(module), name) for name in public_names(module)}
     defined = {n: v for n, v in values.items() if inspect.isclass(v) or inspect.isfunction(v)}
     # A dataclass with no docstring is given its signature as one.

@@ -54,5 +54,5 @@ def figures():
         most=100,
     )
     yield Figure(
-        "The same: extra memory", peak_bytes(lambda: overturn(X, y)) / 1e6, "MB", most=1000
+        "The same: extra memory", peak_bytes(lambda: overturn(X, y))[1] / 1e6, "MB", most=1000
     )

@@ -39,9 +39,12 @@ def _defined(variable: Variable, values: Mapping[str, Any], gaps: Array) -> Arra
 
 
 def report_gaps(variables: Sequence[Variable], values: Mapping[str, Any], used: Any) -> None:
-    """Name the variables with a NaN outside the incomplete and essential cases."""
+    """Name the variables with a NaN outside the incomplete and essential cases.
+
+    One with the attribute ``blank`` says there what its NaN means.
+    """
     gaps = []
-    for variable in variables:
+    for variable in (v for v in variables if "blank" not in v.attrs):
         if _has_nan(array := values[variable.name]):
             inside = array[used] if "obs" in variable.dims else array
             gaps += [variable.name] * bool(np.isnan(inside).any())

@@ -130,7 +130,7 @@ class Mean:
     [
         (Mean(), {"measures": {"mean": lambda fit: fit}}),
         ("lda", {"method": "refit"}),
-        ("lda", {"measures": {"first": lambda fit: fit.eigenvalues[0]}}),
+        ("fcm", {"measures": {"first": lambda fit: fit.objective}}),
         ("lda", {"perturbations": ["patterns"]}),
         ("fcm", {"perturbations": ["deletion"]}),
     ],
@@ -211,6 +211,7 @@ def test_a_failed_lazy_save_leaves_the_old_file(tmp_path, monkeypatch):
 def test_refits_go_in_batches_and_the_data_goes_once(client):
     X, y = sample()
     options = {"measures": {"first": lambda fit: fit.eigenvalues[0]}, "perturbations": ["deletion"]}
+    options["method"] = "refit"
     sent = []
     executor = client.get_executor()
     submit = executor.submit

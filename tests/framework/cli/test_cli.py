@@ -36,15 +36,19 @@ def run(*arguments, **options):
 def test_the_demo_prints_rows_122_and_69_first(folder):
     outcome = run("demo", "-o", "wine.nc", "--report", "wine.html")
     lines = outcome.stdout.splitlines()
-    assert "178 rows, 13 features" in lines[0] and "9.08174" in lines[0]
-    assert [line.split()[0] for line in lines[3:6]] == ["row", "122", "69"]
+    summary = cw.load("wine.nc").casewise.summary().split()
+    assert outcome.stdout.split()[: len(summary)] == summary and "9.08174" in outcome.stdout
+    table = next(at for at, line in enumerate(lines) if line.startswith("row "))
+    assert [line.split()[0] for line in lines[table:][:3]] == ["row", "122", "69"]
     assert outcome.stderr == "Wrote wine.nc\nWrote wine.html\n"
     assert run("report", "wine.nc", "-o", "again.html").exit_code == 0
     assert "122" in (folder / "again.html").read_text()
 
 
 def test_a_file_and_standard_input_equal_the_api(folder):
-    assert run(*WINE, "-o", "file.nc").stdout == run("demo").stdout
+    assert run(*WINE, "-o", "file.nc").stdout == run("demo").stdout.replace(
+        "rows.", "rows of wine.csv.", 1
+    )
     run("diagnose", "-", *WINE[2:], "-o", "piped.nc", input=(folder / "wine.csv").read_bytes())
     for name in ("file.nc", "piped.nc"):
         assert_same_numbers(
@@ -82,7 +86,7 @@ def test_the_readers_warnings_are_one_line_each_and_kept(folder):
         (["diagnose", "absent.csv", "--target", "a"], "absent.csv"),
         (["diagnose", "wine.csv"], "needs --target"),
         ([*WINE, "--bogus"], "--bogus"),
-        ([*WINE, "--model", "qda"], "no model 'qda'"),
+        ([*WINE, "--model", "rda"], "no model 'rda'"),
         ([*WINE, "--target", "cultivr"], "Did you mean 'cultivar'"),
         ([*WINE, "--set", "components"], "name=value"),
         ([*WINE, "--set", "components=two"], "whole number"),
@@ -195,7 +199,7 @@ def test_the_features_are_named_and_ids_among_them_are_pointed_out():
     assert outcome.stdout.endswith("Features: 'hue', 'no'\n")
     assert "not numbers: 'code'" in outcome.stderr and "'no' looks like an id" in outcome.stderr
     outcome = run(*WINE, "--features", "code")
-    assert "178 rows, 1 feature;" in outcome.stdout and outcome.stderr == ""
+    assert "on 1 feature, 178 rows" in outcome.stdout and outcome.stderr == ""
 
 
 def test_answers_about_sets_points_and_modes_come_with_their_labels():
@@ -208,10 +212,10 @@ def test_answers_about_sets_points_and_modes_come_with_their_labels():
     assert ["point", "component", "eigenvalue_if"] in lines
     assert ["mode", "eigenvalue_pattern_share"] in words(run(*request, "patterns:modes=2"))
     joint = run(*request, "displacement:rows=[1, 2]", "--features", "alcohol,ash").stdout
-    assert "does not rank single rows" in joint and "eigenvalue_joint_effect: " in joint
+    assert "Moving rows 1 and 2 at once" in joint and "eigenvalue_joint_effect: " in joint
 
 
-def test_a_flag_below_the_cut_off_is_explained_though_the_table_leaves_it_out():
+def test_a_flag_is_explained_though_the_table_leaves_it_out():
     iris = cw.datasets.iris()
     iris.loc[10, "sepal_length"] = 999
     iris.to_csv("iris.csv", index=False)

@@ -184,7 +184,7 @@ def test_a_saved_result_says_it_and_draws_it(boston, tmp_path):
     loaded = cw.load(tmp_path / "boston.nc")
     xr.testing.assert_identical(loaded, boston)
     said = " ".join(str(loaded.casewise.summary()).split())
-    assert "Removing these 8 of 506 rows flips the sign of crim" in said
+    assert "Removing these 8 of 506 rows flips the sign of crim." in said
     assert "No set of fewer than 4 can." in said
     assert "no proof of an error" in said
     ax = loaded.casewise.plot("overturn", ax=Figure().subplots())

@@ -118,9 +118,11 @@ def test_a_bad_set_is_named(sets, message):
         on_wine(sets)
 
 
-def test_it_has_no_closed_form():
+def test_only_a_structure_spares_the_refit():
+    assert on_wine({"a": [1]}, method="closed_form")["eigenvalue_change"].via == "moments"
+    sets = [cw.SetDeletion({"a": [1]})]
     with pytest.raises(cw.CasewiseError, match="no closed form"):
-        on_wine({"a": [1]}, method="closed_form")
+        cw.diagnose("fcm", cw.datasets.butterfly(), perturbations=sets, method="closed_form")
 
 
 def change_without(X, rows):

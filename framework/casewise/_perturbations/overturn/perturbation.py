@@ -99,11 +99,11 @@ class Overturn(Perturbation):
         make = functools.partial(Variable, method="refit", coords={dim: labels})
         yield from self._sets(make, study.data.n, dim, len(labels), outcomes)
         about = "proven bound: no smaller set flips the sign"
-        attrs = {"section": _SECTION, "note": _NOTE}
+        attrs: dict[str, Any] = {"section": _SECTION, "note": _NOTE, "blank": "nothing is proved"}
         yield make("flip_sign_bound", (dim,), bounds, about, method="closed_form", attrs=attrs)
         coords = {"flip": list(_KINDS), dim: labels, "flip_step": np.arange(STEPS)}
         for (name, about), values in zip(_PATH.items(), paths, strict=True):
-            attrs = {"level": self.level, "form": "silent"}  # type: ignore[dict-item]
+            attrs = {"level": self.level, "form": "silent", "blank": "no such step"}
             yield make(f"flip_path_{name}", (*coords,), values, about, coords=coords, attrs=attrs)
 
     def _chosen(self, dim: str, labels: Array, values: Array) -> list[int]:
@@ -130,9 +130,8 @@ class Overturn(Perturbation):
                     sets[flip.cases, at] = True
             sizes = np.where(sets.any(axis=0), sets.sum(axis=0), np.nan)
             attrs = {"section": _SECTION, **({} if kind == "sign" else {"level": self.level})}
-            yield make(
-                f"flip_{kind}_size", (dim,), sizes, f"fewest found that {effect}", attrs=attrs
-            )
+            about, sized = f"fewest found that {effect}", {**attrs, "blank": "no set was found"}
+            yield make(f"flip_{kind}_size", (dim,), sizes, about, attrs=sized)
             attrs = {**attrs, "summary": summary}
             yield make(f"flip_{kind}_set", ("obs", dim), sets, f"those that {effect}", attrs=attrs)
 

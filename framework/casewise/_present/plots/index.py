@@ -45,7 +45,7 @@ def draw(
     scatter(ax, rows, x, y)
     cutoff = rows[name].attrs.get("cutoff", math.nan)
     # The verdict flags rows for its reasons, and not by this cut-off.
-    cutoff = math.nan if name == "influence" and reason_variables(rows) else cutoff
+    cutoff = math.nan if name == "influence" and reason_variables(result) else cutoff
     # The headline is larger for more influence, even where it can be negative.
     signed = name != "influence" and (y < 0).any()
     if math.isfinite(cutoff):

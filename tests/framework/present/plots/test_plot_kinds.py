@@ -18,12 +18,13 @@ def wine():
     return diagnosed()
 
 
-def test_the_default_is_the_headline_with_its_cut_off(wine):
+def test_the_default_is_the_headline_with_its_flags(wine):
     ax = drawn(wine)
     np.testing.assert_array_equal(points(ax), in_order(wine.obs, wine.influence))
-    assert [line.get_ydata()[0] for line in ax.lines] == [wine.influence.cutoff]
     assert labels(ax)["122"] == pytest.approx((122, 61.382), abs=1e-3)
-    assert legend(ax) == {"group 1", "group 2", "group 3", "flagged", "cut-off, 43.8"}
+    assert legend(ax) == {"group 1", "group 2", "group 3", "flagged"}
+    earlier = drawn(wine.drop_vars(["influential", "outlying", "mislabelled"]))
+    assert [line.get_ydata()[0] for line in earlier.lines] == [wine.influence.cutoff]
 
 
 def test_an_axes_is_used_or_made_and_a_failure_leaves_no_figure(wine):

@@ -123,7 +123,7 @@ def test_where_there_is_no_room_the_least_notable_labels_go(wine):
 
 @pytest.mark.parametrize(
     ("asked", "expected"),
-    [(None, {"122", "69", "97"}), (1, {"122"}), (0, set()), ([3, 170], {"3", "170"})],
+    [(None, {"122", "69", "97", "70", "96"}), (1, {"122"}), (0, set()), ([3, 170], {"3", "170"})],
 )
 def test_which_rows_are_labelled(wine, asked, expected):
     assert set(labels(drawn(wine, labels=asked))) == expected

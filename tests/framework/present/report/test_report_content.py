@@ -1,8 +1,10 @@
 """What the report says, checked against refits."""
 
+import re
 import subprocess
 import sys
 import warnings
+from pathlib import Path
 
 import dask.array as da
 import matplotlib
@@ -26,6 +28,11 @@ def diagnosed(table=WINE, **request):
 
 def eigenvalues_without(rows):
     return cw.fit("lda", WINE.drop(rows), "cultivar").eigenvalues
+
+
+def is_rounded(cell, exact):
+    """Whether a cell shows a number rightly, to its last digit."""
+    return abs(value(cell) - exact) <= 0.5001 * 10.0 ** -len(cell[0].partition(".")[2])
 
 
 @pytest.fixture(scope="module")
@@ -52,19 +59,21 @@ def plots(monkeypatch):
 def test_the_page_has_its_parts_in_order(wine, read):
     page = read(wine)
     parts = [
-        "1 of the 178 rows stands out: row 122.",
-        "Row 122 scores 61.4; the cut-off is 43.8",
-        "would go from 9.082 to 9.907 (+9.1%)",
-        "Influential does not mean wrong",
-        "The leading rows",
+        "LDA of cultivar on 13 features, 178 rows. 3 rows need a look.",
+        "Without it, the first eigenvalue rises from 9.08 to 9.91",
+        "Flagged does not mean wrong",
+        "The flagged rows",
+        "What changes",
         registry().named("plots", "biplot").caption,
+        "The leading rows",
         "Warnings None.",
         wine.data_digest,
     ]
     places = [page.text.index(part) for part in parts]
     assert places == sorted(places)
+    assert " ".join(wine.casewise.summary().split()) in page.text
     assert page.plots == ["index", "biplot", "mahalanobis", "sif_eif"]
-    assert [int(line[0][0]) for line in page.tables[1][1:]] == wine.casewise.top(15).index.tolist()
+    assert [int(line[0][0]) for line in page.tables[-1][1:]] == wine.casewise.top(15).index.tolist()
 
 
 @pytest.mark.parametrize(
@@ -88,53 +97,67 @@ def test_each_plugins_plots_are_in_the_page(read, model, table, target, perturba
     assert own <= set(read(cw.diagnose(model, table, target, perturbations=perturbations)).plots)
 
 
+def changes(page):
+    return next(table for table in page.tables if table[0][1] == ["as fitted"])
+
+
+def test_a_flagged_row_shows_its_reason_and_its_own_values(wine, plots, tmp_path):
+    cw.report(wine, path := tmp_path / "report.html", title="Wines <b>")
+    page = Page(path)
+    assert page.text.count("Wines <b>") == 2
+    name, reason, found = page.tables[0][1]
+    assert (name, reason) == (["122"], ["outlying"])
+    cells = [text for text in found[1:] if text.strip()]
+    assert dict(zip(cells[::2], map(float, cells[1::2]), strict=True)) == WINE.loc[122].to_dict()
+    assert '<span class="odd"><small>flavanoids' in path.read_text()
+
+
 def test_the_changes_are_those_of_refits(wine, read, plots):
-    header, first, second, span = read(wine).tables[0]
-    assert [cell[0] for cell in header[2:]] == ["without 122", "without 69", "without 97"]
-    for at, row in enumerate((122, 69, 97), start=2):
-        shown = [value(first[at]), value(second[at])]
-        assert shown == pytest.approx(eigenvalues_without(row), abs=5e-4)
+    header, first, second, span = changes(read(wine))
+    assert [cell[0].split()[1] for cell in header[2:]] == ["3", "122", "96", "70", "69", "97"]
+    for at, row in enumerate(([70, 96, 122], 122, 96, 70, 69, 97), start=2):
+        assert all(map(is_rounded, (first[at], second[at]), eigenvalues_without(row)))
         scores = [cw.fit("lda", t, "cultivar").transform(WINE) for t in (WINE, WINE.drop(row))]
         before, after = (np.linalg.qr(s - s.mean(axis=0))[0] for s in scores)
-        assert value(span[at]) == pytest.approx(1 - ((before.T @ after) ** 2).sum() / 2, rel=5e-3)
+        angle = np.degrees(np.arccos(np.sqrt(((before.T @ after) ** 2).sum() / 2)))
+        assert span[at] == [f"{angle:.2g}°"]
 
 
 @pytest.mark.parametrize("lazy", [False, True])
 def test_a_grouped_model_divides_by_the_groups_size(read, plots, lazy):
     X, y = clouds((9, 30, 17), 5)
     result = cw.diagnose(cw.model("msm", rank=2), X, y)
-    header, *lines = read(result.chunk(obs=20) if lazy else result).tables[0]
+    header, *lines = changes(read(result.chunk(obs=20) if lazy else result))
     for at, cell in enumerate(header[2:], start=2):
-        row = int(cell[0].split()[1])
+        rows = result.obs[result.flagged] if "flagged" in cell[0] else int(cell[0].split()[1])
         refit = cw.diagnose(
-            cw.model("msm", rank=2), X, y, perturbations=[cw.SetDeletion({"a": [row]})]
+            cw.model("msm", rank=2), X, y, perturbations=[cw.SetDeletion({"a": rows})]
         )
         for line in lines:
-            after = (refit.mean_score + refit.mean_score_change[0]).sel(group=int(line[0][1][-1]))
-            assert value(line[at]) == pytest.approx(float(after), rel=1e-3)
+            after = (refit.mean_score + refit.mean_score_change[0]).sel(group=int(line[0][0][-1]))
+            assert is_rounded(line[at], float(after))
 
 
 def test_first_order_changes_are_called_estimates(read, plots):
     page = read(diagnosed(perturbations=["contamination"]))
-    assert f"from 9.082 to about {9.08174 + 90.031 / 177:.4g}" in page.text
+    assert f"from 9.08 to about {9.08174 + 90.031 / 177:.3g}" in page.text
     assert "first-order estimates" in page.text
 
 
 def test_with_no_flagged_row_the_leader_is_still_named(wine, read, plots):
     text = read(wine.assign(flagged=wine.flagged.copy(data=np.zeros(178, bool)))).text
-    assert "None of the 178 rows has outsized influence. The most influential is row 122" in text
-    assert "Without row 122" in text
+    assert "No row is flagged." in text
+    assert "The largest change that one row makes: without row 122, the first" in text
 
 
 def test_a_result_without_a_headline_is_ranked_but_not_flagged(read, plots):
     text = read(diagnosed(measures=["eigenvalue"])).text
-    assert "Of the 178 rows, row 122 ranks highest" in text
-    assert "No cut-off was set" in text
+    assert "Rows are flagged only with the model's default measures." in text
+    assert "The largest change that one row makes: without row 122" in text
 
 
 def test_a_result_without_perturbations_still_gives_the_fit(read):
     page = read(diagnosed(measures=["eigenvalue"], perturbations=[]))
-    assert "does not rank single rows" in page.text
     assert "9.08174 (component 1)" in page.text
     assert page.tables == page.plots == []
 
@@ -148,15 +171,17 @@ def test_missing_and_essential_rows_are_named_with_the_warnings(read, plots):
     assert "Row 100 is essential" in page.text
     assert "Another 2 rows were left out" in page.text
     assert all(str(warning.message) in page.text for warning in raised)
-    assert page.tables[1][1][0] == ["100", "essential"]
+    assert page.tables[-1][1][0] == ["100", "essential"]
+    assert "Note: Values are missing" in page.text and "Read the warning below" in page.text
     refit = cw.fit("lda", table.drop([5, 6, 122]), "cultivar")
-    assert value(page.tables[0][1][2]) == pytest.approx(refit.eigenvalues[0], abs=5e-4)
+    header, first, *_ = changes(page)
+    assert is_rounded(first[header.index(["without 122"])], refit.eigenvalues[0])
 
 
 def test_a_selection_of_rows_keeps_the_size_of_the_sample(wine, read, plots):
     text = read(wine.sel(obs=slice(100, 130))).text
-    assert "a selection from the 178" in text
-    assert "from 9.082 to 9.907" in text
+    assert "178 rows." in text and "a selection of 31" in text
+    assert "from 9.08 to 9.91" in text
 
 
 def test_sets(read, plots):
@@ -165,7 +190,7 @@ def test_sets(read, plots):
     assert "Without the set “<b>” (69 and 122)" in page.text
     assert "ranked" not in page.text
     expected = [eigenvalues_without(rows)[0] for rows in ([69, 122], [1, 2])]
-    assert [value(cell) for cell in page.tables[0][1][2:]] == pytest.approx(expected, abs=5e-3)
+    assert all(map(is_rounded, page.tables[0][1][2:], expected))
 
 
 @pytest.mark.filterwarnings("ignore::casewise.CasewiseWarning")
@@ -186,7 +211,7 @@ def test_worst_sets(read, plots, options, ending):
     page, rows = read(result), result.obs[result.eigenvalue_worst_set].values
     assert f"The set is rows {rows[0]} and {rows[1]}." in page.text
     assert ending in page.text
-    assert value(page.tables[0][1][2]) == pytest.approx(eigenvalues_without(rows)[0], abs=5e-3)
+    assert is_rounded(page.tables[0][1][2], eigenvalues_without(rows)[0])
 
 
 def test_new_points(read, plots):
@@ -218,12 +243,10 @@ def test_moves(read, plots):
     assert "no other directions do more" in text
 
 
-def test_a_row_flagged_below_the_cut_off_is_explained(wine, read, plots):
-    flagged = wine.flagged.copy(data=wine.obs.isin([70, 122]))
-    text = read(wine.assign(flagged=flagged)).text
-    assert (
-        f"Row 70 is below the cut-off, but flagged by a further check, on {flagged.also}." in text
-    )
+def test_an_earlier_releases_result_gives_what_it_can(read, plots):
+    old = cw.load(Path(__file__).parents[3] / "saved" / "format-1" / "lda.nc")
+    assert set(old.casewise.findings().index) == set(old.obs[old.flagged].values)
+    assert "An earlier release saved this result" in read(old).text
 
 
 def test_rows_that_raise_a_plugins_alarm_are_named_and_listed(wine, read, plots):
@@ -231,7 +254,7 @@ def test_rows_that_raise_a_plugins_alarm_are_named_and_listed(wine, read, plots)
     alarm = xr.Variable("obs", wine.obs.isin([quiet, 69]).values, {"long_name": "row is odd"})
     page = read(wine.assign(odd_flagged=alarm))
     assert f"The alarm “row is odd” is raised by rows 69 and {quiet}." in page.text
-    assert [page.tables[1][at][0] for at in (2, -1)] == [["69", "alarm"], [str(quiet), "alarm"]]
+    assert [page.tables[-1][at][0] for at in (2, -1)] == [["69", "alarm"], [str(quiet), "alarm"]]
 
 
 def test_fresh_loaded_and_lazy_results_give_the_same_page_whatever_the_style(wine, tmp_path):
@@ -262,7 +285,7 @@ def test_a_million_lazy_rows_take_one_pass_and_under_5_mb(tmp_path):
     assert sum(reads) == len(y)
     assert path.stat().st_size < 5e6
     flagged = int(result.flagged.sum())
-    assert f"{flagged:,} of the 1,000,000 rows stand out: rows 777777," in Page(path).text
+    assert flagged < 20 and "Row 777777 lies far from every class" in Page(path).text
 
 
 def kind(name, draw, objection=lambda result: None):
@@ -278,7 +301,7 @@ def test_a_faulty_plot_loses_only_itself(wine, read, plots):
     assert page.plots == ["vandal"]
     assert "The plot 'broken' could not be drawn. ZeroDivisionError" in page.text
     assert "The plot 'unsure' could not be drawn" in page.text
-    assert value(page.tables[1][1][2]) == 61.4
+    assert value(page.tables[-1][1][3]) == 61.4
 
 
 def test_a_heavy_plot_becomes_a_bitmap(wine, plots, tmp_path):
@@ -323,12 +346,6 @@ def test_no_first_order_claim_is_made_for_a_row_that_owns_a_cluster(read, plots)
     with warnings.catch_warnings(action="ignore", category=cw.CasewiseWarning):
         text = read(cw.diagnose(model, iris, "species")).text
         exact = read(cw.diagnose(model, iris, "species", perturbations=["deletion"])).text
-    assert "cannot say what changes without row 10," in text and "Without row 10" not in text
-    assert "Without row 10" in exact
-
-
-def test_a_flagged_row_between_clusters_keeps_its_first_order_estimate(read, plots):
-    result = cw.diagnose(cw.model("fcm", m=1.5), cw.datasets.food())
-    assert result.partition_eif.sel(obs="veal cutlet") < result.partition_eif.median()
-    text = read(result).text
-    assert "Without row “veal cutlet”" in text and "cannot say" not in text
+    # With one row flagged, the verdict's own refit is its exact deletion.
+    said = [re.search(r"Row 10 .*?Without it, (.*?) \(", page)[1] for page in (text, exact)]
+    assert "nearly to itself" in text and all("about" not in clause for clause in said)
