@@ -35,7 +35,7 @@ class Steps:
         self._scores = family.score(self._eta, rows.y)
         self._information = family.information(self._eta, rows.y) * rows.weights[:, None, None]
         self._inverse = np.linalg.inv(structure.fixed - structure.jacobian(base, rows))
-        self._pulls = structure.equations(base, rows) * rows.weights[:, None] @ self._inverse
+        self._pulls = self._pulls_of(rows)
         self._balance = self._pulls.sum(axis=0)
         self._shares = rows.weights / rows.weights.sum()
         # The most that a unit step can move a row's η.
@@ -43,8 +43,11 @@ class Steps:
         self.predictions = Predictions(family, self._z, self._shares, base)
 
     def contamination(self, block: Block) -> Array:
-        """The EIF."""
-        return self.n * self._pulls[block.rows] - self._balance
+        """The EIF. The block may hold new points."""
+        return self.n * self._pulls_of(block) - self._balance
+
+    def _pulls_of(self, block: Block) -> Array:
+        return self.structure.equations(self.base, block) * block.weights[:, None] @ self._inverse
 
     def deletion(self, block: Block) -> Array:
         """The SIF."""

@@ -125,3 +125,17 @@ def test_a_wild_row_is_still_right(name):
 def test_an_option_that_no_route_covers_gets_refits(estimator, target):
     ds = cw.diagnose(estimator, sample(20), target, features=["a", "b"], perturbations=["deletion"])
     assert ds.prediction_sif.method == "refit"
+
+
+@pytest.mark.parametrize("name", ["ridge", "three classes", "gamma"])
+def test_contamination_at_new_points(name):
+    t, new = sample(30), sample(4)
+    at = cw.Contamination(at=new[["a", "b"]] + 1, y=new[ESTIMATORS[name][1]])
+    assert_fast_and_same(*both(name, t, perturbations=[at]))
+
+
+@pytest.mark.parametrize("name", ["ridge", "logistic"])
+def test_the_worst_set(name):
+    worst = cw.WorstDeletion(2, select={"feature": "a"}, width=1)
+    fast, slow = both(name, sample(20), measures=["coefficient"], perturbations=[worst])
+    assert_same_numbers(fast, slow[["coefficient_worst_set", "coefficient_worst_value"]], 1e-6)
