@@ -55,11 +55,14 @@ def summary(result: xr.Dataset) -> Summary:
 
 def paragraphs(digest: Digest, sections: Sequence[Section]) -> list[str]:
     """The first says what was fitted, and how many rows need a look."""
-    texts = [
-        f"{subject(digest)} {verdict(digest)}".strip(),
-        *_cases(digest),
-        *(digest.noun.reworded(shown(remark, 2000)) for remark in digest.verdict.remarks),
-        *(section.lead for section in sections),
+    remarks = [digest.noun.reworded(shown(remark, 2000)) for remark in digest.verdict.remarks]
+    answers = [section.lead for section in sections if section.lead]
+    texts = [f"{subject(digest)} {verdict(digest)}".strip(), *_cases(digest), *remarks, *answers]
+    if answers and changes.largest(digest) is None:
+        # The user did not ask about single rows, so the answers come first.
+        singles = [verdict(digest), *_cases(digest)] if digest.flagged else []
+        texts = [subject(digest), *answers, *singles, *remarks]
+    texts += [
         _left_out(digest),
         _next_step(digest),
     ]
@@ -73,9 +76,9 @@ def subject(digest: Digest) -> str:
         counted(digest.rows["feature"].size, "feature") if "feature" in digest.rows.dims else ""
     )
     target = shown(attrs.get("target_name", ""), 80)
-    what = " on ".join(filter(None, [target, features]))
-    if target and "target" in digest.rows.coords and _unsupervised(digest):
-        what = f"{features} (labelled by {target})"
+    what = f" of {target}" * bool(target) + f" on {features}" * bool(features)
+    if _unsupervised(digest):
+        what = f" of {features}" + f" (labelled by {target})" * bool(target)
     rows = counted(attrs["rows_used"], "row")
     rows += f" of {shown(attrs['source_file'], 80)}" if "source_file" in attrs else ""
     if "unit_name" in attrs:
@@ -85,7 +88,7 @@ def subject(digest: Digest) -> str:
         rows += f" in {noun.counted(digest.fitted)}{by}"
     if "weights_name" in attrs:
         rows += f", weighted by {shown(attrs['weights_name'], 40)}".removesuffix(" by ")
-    return f"{' of '.join(filter(None, [model_title(digest), what]))}, {rows}."
+    return f"{model_title(digest)}{what}, {rows}."
 
 
 def _unsupervised(digest: Digest) -> bool:
@@ -146,7 +149,7 @@ def _cases(digest: Digest) -> Iterator[str]:
     if first and all(first.position != finding.position for finding in told):
         start = f"{opened(most)}: without {digest.named([first.position])}"
         yield sentence(start, changes.alone(digest, first))
-    elif not first and digest.ranked_by and digest.size[digest.leaders].any():
+    elif not (first or told) and digest.ranked_by and digest.size[digest.leaders].any():
         leader, meaning = digest.named(digest.leaders[:1]), digest.long_name(digest.ranked_by)
         article = "the " * (digest.ranked_by != "influence")
         yield f"{opened(leader)} ranks highest by {article}{meaning}."

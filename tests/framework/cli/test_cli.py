@@ -222,5 +222,5 @@ def test_a_flag_is_explained_though_the_table_leaves_it_out():
     text = " ".join(
         run("diagnose", "iris.csv", "--model", "msm", "--target", "species").stdout.split()
     )
-    assert "Flagged in all: 1 row. Below the cut-off, but flagged on how far" in text
-    assert "own group's mean score: row 10." in text
+    assert "One row needs a look. Row 10 lies far from every class" in text
+    assert "Its sepal_length is 999, where its other values suggest" in text
