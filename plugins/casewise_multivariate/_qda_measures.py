@@ -20,7 +20,8 @@ def mean(fit: QDAFit, data: Data) -> Array:
 
 def divergence(fit: QDAFit, refit: QDAFit, data: Data) -> float:
     """The classes' Kullback–Leibler divergences from the refit's, averaged by their shares."""
-    shifts = (fit._centers - refit._centers)[:, None, fit._columns] @ refit._whiteners
+    moves = (fit._origin - refit._origin) + (fit._centers - refit._centers)
+    shifts = moves[:, None, fit._columns] @ refit._whiteners
     # The ratio of two triangular roots is triangular, which splits the sum into small terms.
     ratio = fit._roots @ refit._whiteners
     variances = np.einsum("kii->ki", ratio) ** 2
