@@ -180,10 +180,9 @@ class _Lister:
         label = f"{configured(form.model, settings)}, {form.perturbation} of {form.measure}"
         # An exact formula can fail on a rare row, and its reference is only one refit a row.
         times = 4 if form.perturbation == "deletion" else 1
-        lister = dataclasses.replace(self, examples=self.examples * times)
-        yield lister._check(_catalogue.CLOSED_FORM, label, settings)
+        yield self._check(_catalogue.CLOSED_FORM, label, settings, times)
 
-    def _check(self, rule: Rule, label: str, settings: list[Setting]) -> Check:
+    def _check(self, rule: Rule, label: str, settings: list[Setting], times: int = 1) -> Check:
         narrowed = [(setting, rule.narrowed(setting)) for setting in settings]
         usable = [found for _, found in narrowed if isinstance(found, Setting)]
         if not settings:
@@ -206,14 +205,15 @@ class _Lister:
         def work() -> str:
             if rule is _catalogue.FITS:
                 require_refusals(usable)
+            spread = max(self.examples // 2, 1) if rule.thorough else 1
             search = Search(
                 rule.holds,
-                self.examples,
+                self.examples * times,
                 self.seed,
                 rule.dress,
                 rule.small,
                 rule.kinds,
-                rule.thorough,
+                spread,
             )
             note = search.over(usable)
             return "; ".join(filter(None, [note, *exempt, rule.remark(usable)]))

@@ -72,7 +72,7 @@ class Rule:
     kinds
         The kinds of table to try after the ordinary ones.
     thorough
-        Whether every sample gets those, and not only the first that they suit.
+        Whether several samples get each of those, and not only one.
     """
 
     holds: Property

@@ -90,15 +90,17 @@ class Search:
     dress: Callable[[Case], Any] | None = None
     small: bool = False
     kinds: Callable[[Setting], list[str]] = lambda setting: []
-    thorough: bool = False
+    # How many of the samples get each special kind of table.
+    spread: int = 1
     tables: int = 0
     covered: set[str] = field(default_factory=set)
     reason: str | None = None
-    told: dict[str, bool] = field(default_factory=dict)
 
     def over(self, settings: Sequence[Setting]) -> str:
         """A note on what was checked. Raises `Mismatch` if the property fails."""
         each = max(math.ceil(self.examples / len(settings)), _LEAST_EXAMPLES)
+        few = max(each // _SHARE, 1)
+        suited: dict[str, list[tuple[Setting, list[Shape]]]] = {}
         for setting in settings:
             parts = setting.split()
             # A measure may object to one sample of the model, and suit another.
@@ -106,25 +108,30 @@ class Search:
                 require_refusals([setting])
                 raise _unchecked(shown(setting.model), setting.survey.why(setting.measures[0]))
             for part, shapes in parts:
-                self._explore_all(part, shapes, each)
+                kinds = [k for k in self.kinds(part) if k not in part.sample.exempt]
+                special = {k: some for k in kinds if (some := [s for s in shapes if suits(k, s)])}
+                # Ordinary tables first, so that a plain fault is shown on a plain table.
+                self._explore(part, shapes, max(each - few * len(special), _LEAST_EXAMPLES))
+                for kind, some in special.items():
+                    suited.setdefault(kind, []).append((part, some))
         for setting in settings:
             for measure in setting.measures:
                 if measure.name not in self.covered:
                     raise _unchecked(listed([measure.name]), setting.survey.why(measure))
+        silent = [
+            _spoken(kind)
+            for turn, (kind, parts) in enumerate(suited.items(), self.seed)
+            if not self._in_turn(parts, turn % len(parts), kind, few)
+        ]
         note = f"{self.tables} table{'s' * (self.tables != 1)}"
-        silent = [_spoken(kind) for kind, told in self.told.items() if not told]
         return f"{note}; no table with {' or '.join(silent)} could tell" if silent else note
 
-    def _explore_all(self, setting: Setting, shapes: list[Shape], examples: int) -> None:
-        """Ordinary tables first, so that a plain fault is shown on a plain table."""
-        kinds = [k for k in self.kinds(setting) if k not in setting.sample.exempt]
-        kinds = [k for k in kinds if self.thorough or not self.told.get(k)]
-        suited = {k: found for k in kinds if (found := [s for s in shapes if suits(k, s)])}
-        each = max(examples // _SHARE, 1)
-        self._explore(setting, shapes, max(examples - each * len(suited), _LEAST_EXAMPLES))
-        for kind, some in suited.items():
-            told = self._special(setting, some, kind, each)
-            self.told[kind] = told or self.told.get(kind, False)
+    def _in_turn(
+        self, parts: list[tuple[Setting, list[Shape]]], first: int, kind: str, examples: int
+    ) -> bool:
+        """Try one kind of table on some of the samples, and say whether any was of use."""
+        told = (self._special(*part, kind, examples) for part in parts[first:] + parts[:first])
+        return bool(list(itertools.islice(filter(None, told), self.spread)))
 
     def _special(self, setting: Setting, shapes: list[Shape], kind: str, examples: int) -> bool:
         """Try tables of one kind, and say whether any was of use."""

@@ -253,3 +253,10 @@ def test_stacked_values_that_differ_from_the_measures_own():
     wrong = dataclasses.replace(COEFFICIENT, stacked=lambda f, parameters, s, d: parameters * 1.001)
     sample = Sample(Poisson(), measures=[wrong], adjust=counts)
     assert "`stacked`" in failure("structure", sample)
+
+
+def test_hard_tables_reach_a_models_later_samples():
+    model, formula = line_deletion(most_leverage=0.99)
+    samples = [Sample(model, features=count, rows=12) for count in (1, 2)]
+    spared = Sample(model, exempt={"far_x": "none occur"})
+    assert "a far x" in failure("closed_form", spared, *samples, formula)
