@@ -220,7 +220,8 @@ def _without_header(head: list[Row], top: int, body: Profile, options: Options) 
 def _is_sparse_data(row: Row, later: list[Row], body: Profile) -> bool:
     numbers, words = body.split(row)
     known = any(row.cells[0] == other.cells[0] != "" for other in later)
-    return len(row.cells) == body.width and not words and (bool(numbers) or known)
+    full_width = len(row.cells) == body.width
+    return full_width and len(words) <= len(numbers) and (bool(numbers) or known)
 
 
 def _names(header: Row, data: list[Row], body: Profile, options: Options) -> list[str]:

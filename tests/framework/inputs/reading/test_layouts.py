@@ -268,3 +268,7 @@ def test_tabs_that_line_up_columns(read, row):
 def test_text_beside_numbered_rows(read):
     table = read(",race,answer\n1,a,yes\n2,b,no\n3,a,no\n")
     assert table.to_dict("list") == {"race": [*"aba"], "answer": ["yes", "no", "no"]}
+
+
+def test_a_first_row_with_gaps_and_a_word_among_codes_is_no_title(read):
+    assert len(read("121,,,x\n999,7,1.5,2\n836,2,2.5,1\n769,3,4,1\n", header=False)) == 4
