@@ -72,7 +72,7 @@ def prepare(model: FullModel, X: Any, given: Description) -> Table:
     gaps, ends, digest = _survey(values, frame.index, layout, allowed)
     absent |= gaps
     names, coords = RowNames.of(frame.index)
-    y, groups = _target(model, outcomes, coords, absent)
+    y, groups = _target(model, outcomes, coords, absent, given.y)
     # A model that takes gaps or text prepares its own columns, and may deal with codes and ids.
     suspects.warn_of_codes(values, np.where(allowed, np.nan, ends), layout.features, absent)
     if given.features is None and given.formula is None and not model.takes_text:
@@ -82,7 +82,8 @@ def prepare(model: FullModel, X: Any, given: Description) -> Table:
         suspects.warn_of_codes(block, suspects.extremes(block), called, absent)
     totals.warn_of_totals(frame, names, absent)
     for column in (y, *(side.values for side in sides.values())):
-        digest.update(b"" if column is None else np.ascontiguousarray(column).data)
+        for start in range(0, 0 if column is None else len(column), _DIGEST_NUMBERS):
+            digest.update(np.ascontiguousarray(column[start:][:_DIGEST_NUMBERS]).data)  # type: ignore[index]
     kept: Any = slice(None)
     if absent.any():
         empty = layout.features[np.isnan(values).all(axis=0)] if absent.all() else np.empty(0)
@@ -149,7 +150,7 @@ def taken_columns(
 
 
 def _target(
-    model: FullModel, outcomes: Sequence[pd.Series], coords: dict[str, Any], absent: Array
+    model: FullModel, outcomes: Sequence[pd.Series], coords: dict[str, Any], absent: Array, y: Any
 ) -> tuple[Array | None, Array | None]:
     """The target as numbers, and its groups. It enters `coords`, and its gaps enter `absent`."""
     if not outcomes:
@@ -164,6 +165,8 @@ def _target(
             raise CasewiseError("The target is empty in every row. Check that it is the right one.")
         absent |= unlabelled
     if several:
+        if type(y) is np.ndarray and y.ndim == 2 and y.dtype == float:
+            return y, None
         return np.column_stack([values for values, _, _ in encoded]), None
     y, groups, _ = encoded[0]
     coords["target"] = y.copy() if groups is None else targets.shown(y, groups)

@@ -127,6 +127,9 @@ class Response:
         if self.distance:
             return f"{name} move{ending} by a distance of {about}{after}"
         old, new = self.before[at], self.after[case, at]
+        if abs(new) < _ROUNDING * abs(old):
+            # It was found by subtraction, which has left no digit of it.
+            return f"{name} shrink{ending} from {before} to a tiny share of that"
         verb = f"rise{ending}" if new > old else f"fall{ending}"
         verb = f"change{ending} sign," if old * new < 0 else verb
         return f"{name} {verb} from {before} to {about}{after}"

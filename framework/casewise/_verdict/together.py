@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from casewise._base.errors import CasewiseError
-from casewise._contract.data import Array, Block
+from casewise._contract.data import Array, Block, Data
 from casewise._contract.measures import Measure, PerRow
 from casewise._contract.units import Units
 from casewise._engine.refits import quietly
@@ -25,7 +25,15 @@ class Refits:
     def __init__(self, study: Study, assign: Callable[[Any, Block], Any] | None) -> None:
         self._study, self._fits = study, dict[tuple[int, ...], Any]()
         rows = study.data._of_rows
-        self._assign = assign if len(rows._sample) == rows.n else None
+        whole = rows._sample if len(rows._sample) == rows.n else None
+        self._assign, self._data = assign if whole else None, study.data
+        if whole and rows.lazy:
+            # It is all here already, so a refit need not read the chunks again.
+            y, weights = (
+                whole.y if rows.supervised else None,
+                whole.weights if rows.weighted else None,
+            )
+            self._data = Data(whole.X, y, rows.layout, weights=weights, roles=whole.roles)
 
     def together(self, cases: Array, measures: Sequence[Measure], solved: Any = None) -> Together:
         """`solved` is the fit without the cases, if the model's sums have given it."""
@@ -44,7 +52,7 @@ class Refits:
     def reassigned(self, cases: Array, fit: Any = None) -> int | None:
         """How many other rows change class or cluster without some cases."""
         data = self._study.data
-        if self._assign is None or (data.lazy and fit is None):
+        if self._assign is None:
             return None
         rows = data._of_rows._sample
         gone = data.rows_of(cases) if isinstance(data, Units) else cases
@@ -59,5 +67,6 @@ class Refits:
 
     def _without(self, cases: Array) -> Any:
         if (key := tuple(cases.tolist())) not in self._fits:
-            self._fits[key] = self._study.refit_without(cases)
+            data, weights = self._data._deleting(cases)
+            self._fits[key] = self._study.refit(weights, data)
         return self._fits[key]

@@ -145,7 +145,7 @@ def test_a_unit_is_flagged_for_what_most_of_its_rows_do():
 
 def test_a_row_without_weight_is_not_flagged():
     X, y = faulty()
-    X[7, 0], weights = 0, np.where(np.isin(np.arange(120), [3, 5]), 0, 1.0)
+    X[7, 0], weights = 6, np.where(np.isin(np.arange(120), [3, 5]), 0, 1.0)
     assert not cw.diagnose("lda", X, y, weights=weights)["flagged"].any()
 
 

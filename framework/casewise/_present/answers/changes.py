@@ -106,12 +106,12 @@ def _after(
     digest: Digest, name: str, single: tuple[Array, bool] | None, case: Finding | None
 ) -> tuple[Array, bool]:
     before, refit = digest.rows[name].to_numpy().ravel(), digest.verdict.together
-    if case is not None and single is not None and single[1]:
-        return before + single[0][case.position], True
     # Where one row is flagged, the refit without all of them is its exact deletion.
     only = refit and case and refit.count == 1 and case.reasons and "essential" not in case.reasons
     if refit and name in refit.values and (case is None or only):
         return refit.values[name], True
+    if case is not None and single is not None and single[1]:
+        return before + single[0][case.position], True
     if case is None or single is None or _bent(digest, case):
         return before * np.nan, True
     return before + single[0][case.position], False
