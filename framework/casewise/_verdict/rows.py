@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,7 @@ from casewise._verdict.line import find_line, residual_limit
 
 # A class of fewer rows cannot say what is usual for it.
 FEWEST = 5
+_ENOUGH, _SMALL_CLASS = 2500, 100
 _FIRM = 0.01
 # Of the limit on the squared distance.
 _GROSS = 100
@@ -40,6 +42,16 @@ def counts(block: Block) -> Array:
     return np.asarray(block.weights * block.roles.get("weights", 1.0) > 0)
 
 
+def _chosen(sample: Block, *, classed: bool) -> Array:
+    """Enough rows for a core, and all of a small class: the same in any order of the rows."""
+    order = np.lexsort([*np.atleast_2d(sample.y.T), *sample.X.T[:8]])
+    order = order[counts(sample)[order]]
+    kept = np.arange(len(order)) % math.ceil(len(order) / max(_ENOUGH, 30 * sample.X.shape[1])) == 0
+    if classed:
+        kept |= np.bincount(sample.y)[sample.y[order]] < _SMALL_CLASS
+    return order[kept]
+
+
 class RowScreens:
     """Made from a sample of the rows, and then applied to all.
 
@@ -51,13 +63,11 @@ class RowScreens:
         self, data: Data, given: Mapping[str, Array], clusters: Callable[[Block], Any] | None = None
     ) -> None:
         sample, layout, total = data._sample, data.layout, data.n
-        # A fixed order makes the answer the same in any order of the rows.
-        order = np.lexsort([*np.atleast_2d(sample.y.T), *sample.X.T[:8]])
-        order = order[counts(sample)[order]]
+        order = _chosen(sample, classed=layout.groups is not None)
         sample, given = sample.take(order), {name: v[order] for name, v in given.items()}
         self._layout, self.labels, self._two = layout, layout.groups, None
         measured = data.supervised and layout.groups is None
-        if measured and sample.y.ndim == 1 and len(two := np.unique(sample.y)) == 2:
+        if measured and sample.y.ndim == 1 and len(two := np.unique(data._sample.y)) == 2:
             self._two, measured = two, False
             self.labels = two.astype(int) if (two % 1 == 0).all() else two
         linear = measured and sample.y.ndim == 1 and len(sample) >= 2 * sample.X.shape[1] + 6
