@@ -11,6 +11,8 @@ myst_heading_anchors = 3
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+# Several classes have an attribute of one name, which a link could not tell apart.
+suppress_warnings = ["ref.python"]
 html_theme = "pydata_sphinx_theme"
 html_title = "casewise"
 html_show_copyright = False

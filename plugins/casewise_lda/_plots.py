@@ -82,8 +82,6 @@ def mahalanobis(result: xr.Dataset, ax: Axes, *, labels: _Labels = None) -> None
     x, y = np.sqrt(rows["mahalanobis_sq"]), rows[name]
     ax.set(xlabel="Mahalanobis distance from the centre", ylabel=name)
     plotting.scatter(ax, rows, x, y)
-    if "cutoff" in y.attrs:
-        plotting.limit(ax, f"cut-off, {y.attrs['cutoff']:.3g}", y=y.attrs["cutoff"])
     plotting.compress(ax, y=y)
     plotting.label_rows(ax, rows, x, y, labels, by=y)
     if labels is None:

@@ -24,7 +24,7 @@ class Judged:
             scale = xr.DataArray((1 + ratios) * fit._secant(ratios, 0.0), dims="component")
             values = ((result[source] / scale) ** 2).sum("component", min_count=1) ** 0.5
             meaning = "the row's relative effect on the eigenvalues"
-        return Headline(values, source, meaning, squared=True)
+        return Headline(values, source, meaning, squared=True, least_shift=0.5)
 
     def case_evidence(self, fit: Discriminants, result: xr.Dataset) -> Evidence | None:
         if not isinstance(fit, LDAFit):

@@ -15,7 +15,11 @@ def _response(result: xr.Dataset, measure: str) -> str | None:
 def distance(result: xr.Dataset, measure: str, meaning: str) -> Headline | None:
     """The influence on a distance between fits."""
     source = _response(result, measure)
-    return None if source is None else Headline(result[source], source, meaning, squared=True)
+    return (
+        None
+        if source is None
+        else Headline(result[source], source, meaning, squared=True, least_shift=0.5)
+    )
 
 
 def relative(result: xr.Dataset, measure: str, scales: Array, meaning: str) -> Headline | None:
@@ -31,7 +35,7 @@ def relative(result: xr.Dataset, measure: str, scales: Array, meaning: str) -> H
         dask="parallelized",
         output_dtypes=[float],
     )
-    return Headline(values, source, meaning, squared=True)
+    return Headline(values, source, meaning, squared=True, least_shift=0.5)
 
 
 def _length(values: Array, scales: Array) -> Array:

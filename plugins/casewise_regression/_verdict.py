@@ -18,7 +18,9 @@ class Judged:
 
     def headline(self, fit: RegressionFit, result: xr.Dataset) -> Headline | None:
         meaning = "how far the row moves the coefficients (Cook's distance)"
-        return Headline(result["cooks_distance"], "cooks_distance", meaning, squared=True)
+        return Headline(
+            result["cooks_distance"], "cooks_distance", meaning, squared=True, least_shift=0.5
+        )
 
     def case_evidence(self, fit: RegressionFit, result: xr.Dataset) -> Evidence:
         evidence = Evidence(std_errors={"coefficient": fit.std_errors})

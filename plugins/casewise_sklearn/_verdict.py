@@ -26,7 +26,15 @@ class Judged:
         # Where nine rows in ten change nothing, as in a tree, no bulk is there to judge by.
         idle = (values <= floor).sum() >= 0.9 * values.size
         top = 0.98 if idle else 0.0
-        return Headline(result[source], source, meaning, squared=True, floor=floor, quantile=top)
+        return Headline(
+            result[source],
+            source,
+            meaning,
+            squared=True,
+            floor=floor,
+            quantile=top,
+            least_shift=0.5,
+        )
 
     def case_evidence(self, fit: EstimatorFit, result: xr.Dataset) -> Evidence | None:
         return Evidence(assign=_assign) if kind(fit.estimator) == "classifier" else None

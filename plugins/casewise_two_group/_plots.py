@@ -50,6 +50,8 @@ def leverage_cook(result: xr.Dataset, ax: Axes, *, labels: _Labels = None) -> No
 
 
 def _lacking(variables: tuple[str, ...], result: xr.Dataset) -> str | None:
+    if result.attrs.get("model", "lda") != "lda":
+        return "It needs the result of 'lda' on two groups."
     return plotting.lacking(result, *variables, remedy="They come from 'lda' on two groups.")
 
 

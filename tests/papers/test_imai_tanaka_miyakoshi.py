@@ -187,7 +187,7 @@ def test_table_viii_effects_and_first_entries_of_the_directions():
     veal = [0.172, -0.063, 0.646, -0.184, 0.718]
     assert_allclose(directions.sel(obs="veal cutlet"), veal, atol=1e-3)
     assert result.casewise.top(1).index.tolist() == ["veal cutlet"]
-    assert result.obs[result.flagged].values.tolist() == ["veal cutlet"]
+    assert result.obs[result.influential].values.tolist() == ["veal cutlet"]
 
 
 def test_tables_ix_and_x_come_from_iron_26_not_28():

@@ -41,6 +41,9 @@ class Headline:
         The least that the cut-off may be.
     quantile
         The cut-off is also at least this quantile of the values.
+    least_shift
+        A row past the cut-off is flagged only if it moves some reported number by this many
+        standard errors. Use 0.5 for a headline that is such a change itself.
     also
         Further screens: a row past the cut-off of one of them is flagged too.
     """
@@ -52,6 +55,7 @@ class Headline:
     squared: bool = False
     floor: float = 0.0
     quantile: float = 0.0
+    least_shift: float = 0.0
     also: tuple[Headline, ...] = ()
 
 

@@ -116,7 +116,7 @@ class Response:
     def clause(self, case: int, at: int) -> str:
         """Such as "the first eigenvalue rises from 12.0 to 15.0"."""
         name, about = entry_name(self.variable, at), "" if self.exact[case] else "about "
-        ending = "" if re.search(r"[^sui]s$", name.partition(" of ")[0]) else "s"
+        ending = "" if re.search(r"[^sui]s$", re.split(" (?:of|for|between|to) ", name)[0]) else "s"
         before, after = self._texts(case, at)
         if before == after:
             return f"{name} stay{ending} " + ("put" if self.distance else f"at {before}")

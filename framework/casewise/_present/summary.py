@@ -21,6 +21,7 @@ from casewise._registry.discovery import registry
 from casewise._results.findings import reason_variables
 from casewise._results.selections import needing_axes, require_rows
 from casewise._verdict.findings import Finding
+from casewise._verdict.rows import FEWEST
 
 # Up to the first number of flagged rows, each gets its sentence. Of more, the second number do.
 _ALL_TOLD, _TOLD = 5, 3
@@ -113,7 +114,8 @@ def verdict(digest: Digest) -> str:
     if count:
         return f"{noun.counted(count)} need a look{_by_reason(digest) * (count > _ALL_TOLD)}."
     if "flagged" in digest.rows:
-        return f"No {noun.one} is flagged."
+        few = f", but {digest.fitted} are too few to tell" * (digest.fitted < FEWEST)
+        return f"No {noun.one} is flagged{few}."
     if digest.ranked_by:
         return f"{opened(noun.many)} are flagged only with the model's default measures."
     return ""
@@ -137,7 +139,9 @@ def _cases(digest: Digest) -> Iterator[str]:
     findings, noun = digest.verdict.findings, digest.noun
     told = findings[: _ALL_TOLD if digest.flagged <= _ALL_TOLD else _TOLD]
     first = changes.largest(digest)
-    most = f"the largest change that one {noun.one} makes"
+    most = f"the largest change that one {noun.one} makes" + ", in standard errors" * bool(
+        first and first.shift
+    )
     for finding in told:
         text = account(digest, finding)
         leads = first and first.position == finding.position and changes.alone(digest, finding)

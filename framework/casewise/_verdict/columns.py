@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from casewise._contract.data import Array
-from casewise._verdict.limits import quantiles
 
 # A column of amounts is judged by its logarithm if its upper quartile is this many medians.
 _SKEWED, _FEWEST_SKEWED = 1.8, 20
@@ -42,26 +41,21 @@ class Columns:
     @classmethod
     def of(cls, X: Array, text: Collection[int]) -> Columns:
         """From a sample. Columns of text are not judged."""
-        spread, logs, lumpy = [], [], []
-        for at in (at for at in range(X.shape[1]) if at not in text):
-            column = X[~np.isnan(X[:, at]), at]
-            if not len(column):
-                continue
-            least, middle, upper = quantiles(column, 0, 0.5, 0.75)
-            gaps = np.abs(column - middle)
-            gaps = gaps[gaps > 0]
-            if 2 * len(gaps) <= len(column) or (column == least).sum() + 1 >= len(column) / 2:
-                reach = (
-                    _ODD * quantiles(gaps, 0.75 if len(gaps) > 7 else 0)[0] if len(gaps) else np.inf
-                )
-                lumpy.append((at, middle, reach))
-                continue
-            if least >= 0 and upper > _SKEWED * middle and len(column) >= _FEWEST_SKEWED:
-                logs.append((len(spread), middle / 2))
-                column = np.arcsinh(column / (middle / 2))
-                middle = np.arcsinh(2.0)
-            spread.append((at, middle, quantiles(np.abs(column - middle), 0.75)[0]))
-        return cls(*_fields(spread, 3), *_fields(logs, 2), *_fields(lumpy, 3))
+        known = (~np.isnan(X)).sum(axis=0)
+        judged = (known > 0) & ~np.isin(np.arange(X.shape[1]), list(text))
+        least, middle, upper = _quantiles(X, known, 0, 0.5, 0.75)
+        gaps = np.abs(X - middle)
+        others = (gaps > 0).sum(axis=0)
+        lumpy = (2 * others <= known) | (2 * ((least == X).sum(axis=0) + 1) >= known)
+        nearest, typical = _quantiles(np.where(gaps > 0, gaps, np.nan), others, 0, 0.75)
+        reach = np.nan_to_num(_ODD * np.where(others > 7, typical, nearest), nan=np.inf)
+        skewed = (least >= 0) & (upper > _SKEWED * middle) & (known >= _FEWEST_SKEWED)
+        spread, lumpy = np.flatnonzero(judged & ~lumpy), np.flatnonzero(judged & lumpy)
+        logged, free, centre = np.flatnonzero(skewed[spread]), X[:, spread], middle[spread]
+        offsets = centre[logged] / 2
+        free[:, logged], centre[logged] = np.arcsinh(free[:, logged] / offsets), np.arcsinh(2.0)
+        (scale,) = _quantiles(np.abs(free - centre), known[spread], 0.75)
+        return cls(spread, centre, scale, logged, offsets, lumpy, middle[lumpy], reach[lumpy])
 
     def standard(self, X: Array) -> Array:
         """The columns that vary freely. A gap takes the typical value."""
@@ -85,6 +79,7 @@ class Columns:
         return np.asarray(np.abs(X[:, self.lumpy] - self.usual) > self.reach)
 
 
-def _fields(records: list[tuple[float, ...]] | list[tuple[int, float]], width: int) -> list[Array]:
-    positions, *others = np.reshape(np.array(records, float), (-1, width)).T
-    return [positions.astype(np.intp), *others]
+def _quantiles(X: Array, known: Array, *shares: float) -> Array:
+    """Of each column's `known` values, which sort before its NaN."""
+    places = np.rint(np.outer(shares, np.maximum(known - 1, 0))).astype(np.intp)
+    return np.take_along_axis(np.sort(X, axis=0), places, 0)

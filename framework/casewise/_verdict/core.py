@@ -72,7 +72,17 @@ class Core:
         Where no few cells do, it is the one that explains most.
         """
         gap = np.clip(row - self.centres[group], -_HUGE, _HUGE)
-        precision = self._precision
+        columns = np.arange(len(gap))
+        if self.whitener.ndim == 1:
+            squares = (gap * self.whitener) ** 2
+            columns = np.argsort(-squares, kind="stable")[:_MOST_CELLS]
+            rest, precision = (
+                np.delete(squares, columns).sum(),
+                np.diag(self.whitener[columns] ** 2),
+            )
+        else:
+            rest, precision = 0.0, self._precision
+        gap, centre = gap[columns], self.centres[group][columns]
         chosen: list[int] = []
         answers, mended, left = [], gap, precision
         for _ in range(min(_MOST_CELLS, len(row))):
@@ -83,22 +93,21 @@ class Core:
             mended[chosen] = 0
             mended[chosen] = -inverse @ precision[chosen] @ mended
             left = precision - precision[:, chosen] @ inverse @ precision[chosen]
-            answers.append((chosen, (mended + self.centres[group])[chosen]))
-            if mended @ precision @ mended <= self.entry * self.widths[group]:
+            answers.append((columns[chosen].tolist(), (mended + centre)[chosen]))
+            if rest + mended @ precision @ mended <= self.entry * self.widths[group]:
                 return answers[-1]
         return answers[0]
 
     @functools.cached_property
     def _precision(self) -> Array:
-        whitener = self.whitener
-        return whitener @ whitener.T if whitener.ndim == 2 else np.diag(whitener**2)
+        return self.whitener @ self.whitener.T
 
 
 def find_core(rows: Array, group: Array, total: int) -> Core | None:
     """That of a sample from `total` rows, whose groups are numbered without gaps."""
-    search = _Search(np.clip(rows, -_HUGE, _HUGE), group, total)
-    if rows.shape[1] == 0 or search.count - len(search.members) < _FEWEST_SPARE:
+    if rows.shape[1] == 0 or math.ceil(KEPT * len(rows)) - group.max() - 1 < _FEWEST_SPARE:
         return None
+    search = _Search(np.clip(rows, -_HUGE, _HUGE), group, total)
     cores = [search.concentrated(start) for start in search.starts()]
     inside = min(cores, key=search.volume)
     return search.judged(grown(inside, search.excess))[0]

@@ -39,7 +39,7 @@ def generic(result: xr.Dataset, distances: Sequence[str]) -> Headline | None:
         return None
     squared = name.endswith("_effect") or name.rpartition("_")[0] in distances
     meaning = f"the size of the {result[name].attrs['long_name']}"
-    return Headline(size_of(result[name]), name, meaning, squared=squared)
+    return Headline(size_of(result[name]), name, meaning, squared=squared, least_shift=0.5)
 
 
 def cutoff(sample: Array, headline: Headline, cases: float) -> float:

@@ -24,7 +24,7 @@ from casewise._verdict import shifts
 from casewise._verdict.findings import RECORD, Finding, Verdict, record
 from casewise._verdict.headline import cutoff
 from casewise._verdict.rows import RowScreens
-from casewise._verdict.screens import NOTICEABLE, OF_ROWS, Limit, Notes, Screens
+from casewise._verdict.screens import OF_ROWS, Limit, Notes, Screens
 from casewise._verdict.sweep import Sweep
 from casewise._verdict.testimony import Pairs, Testimony
 from casewise._verdict.together import Refits
@@ -121,7 +121,17 @@ def _screens(study: Study, testimony: Testimony, sample: dict[str, Array]) -> Sc
             above = cutoff(sample[key], part, data.n)
             limits.append(Limit("outlying", key, above, f"stands out by {part.meaning}"))
     units = data if isinstance(data, Units) else None
-    return Screens(rows, yardsticks, limits, formulas, sizes, cutoffs, study.grouped, units)
+    return Screens(
+        rows,
+        yardsticks,
+        limits,
+        formulas,
+        sizes,
+        cutoffs,
+        headline.least_shift,
+        study.grouped,
+        units,
+    )
 
 
 def _verdict(
@@ -147,9 +157,10 @@ def _verdict(
 
 def _rule(screens: Screens) -> str:
     moved = f"{shifts.limit(screens.yardsticks, screens.sizes.sum()):.2g}"
+    least = f" and shift_se is {screens.least_shift:g} or more" * bool(screens.least_shift)
     rules = [
-        f"influential: shift_se is {moved} or more, or it is {NOTICEABLE:g} or more and the "
-        "influence is far above the bulk of the row's class",
+        f"influential: shift_se is {moved} or more, or the influence is far above the bulk of the "
+        f"row's class{least}",
         *(f"{word}: it {_MEANINGS[word]}" for word in ("outlying", "mislabelled")),
         *(f"{screen.reason}: it {screen.meaning}" for screen in screens.limits),
         "essential",

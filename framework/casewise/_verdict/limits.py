@@ -42,8 +42,11 @@ def nearest(squares: Array, count: int) -> Array:
 
 def least_gaps(columns: Array) -> Array:
     """Each column's typical step between neighbouring values, which says how it was rounded."""
-    gaps = (column[column > 0] for column in np.diff(np.sort(columns, axis=0), axis=0).T)
-    return np.array([quantiles(gap, 0.25)[0] if len(gap) else 0.0 for gap in gaps])
+    gaps = np.sort(np.diff(np.sort(columns, axis=0), axis=0), axis=0)
+    ties = (gaps == 0).sum(axis=0)
+    return np.take_along_axis(gaps, ((3 * ties + len(gaps)) // 4).clip(max=len(gaps) - 1)[None], 0)[
+        0
+    ]
 
 
 def grown(inside: Array, excess: Callable[[Array], tuple[Array, Array]]) -> Array:

@@ -15,7 +15,7 @@ from casewise._verdict.findings import Finding, Shift
 from casewise._verdict.rows import FEWEST, RowMarks, RowScreens
 from casewise._verdict.shifts import Yardstick, limit
 
-# A case that stands out in the ranking must also move something by this many standard errors.
+# A case that larger ones hide must still move something by this many standard errors.
 NOTICEABLE = 0.5
 MOST_FINDINGS = 1000
 STANDS_OUT = "has far more influence than the others"
@@ -86,6 +86,7 @@ class Screens:
     formulas: Mapping[str, Callable[[Block], Any]]
     sizes: Array
     cutoffs: Array
+    least_shift: float
     grouped: bool
     units: Units | None = None
     moments: Callable[[Block], Any] | None = None
@@ -119,7 +120,9 @@ class _Look:
         # In a tiny class every case holds a large share of the variance.
         judged = screens.sizes[group] >= FEWEST
         self.moves = (self.shift >= enough) & judged
-        self.leads = (values["influence"] > screens.cutoffs[group]) & ~(self.shift < NOTICEABLE)
+        self.leads = (values["influence"] > screens.cutoffs[group]) & ~(
+            self.shift < screens.least_shift
+        )
         self.leads |= (bare >= enough) & (self.shift >= NOTICEABLE) & judged
         self.passed = [(s, self.values[s.key] > s.limit) for s in screens.limits]
 

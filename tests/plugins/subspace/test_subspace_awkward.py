@@ -98,13 +98,13 @@ def test_awkward_columns_keep_the_sif_exact(name, case):
 
 
 @both
-def test_a_large_offset_leaves_one_direction_and_flags_nothing(name):
+def test_a_large_offset_leaves_one_direction_and_no_flag_for_rounding(name):
     X, y = clouds((15, 12), 4)
     result = cw.diagnose(name, X + 1e9, y)
     assert_allclose(
         result.mean_score_sif, brute_force_sif(name, unit(X + 1e9), y, [1, 1])[1], atol=1e-12
     )
-    assert not result.flagged.any()
+    assert not result.influential.any() and "stands out" not in result.casewise.summary()
 
 
 @both

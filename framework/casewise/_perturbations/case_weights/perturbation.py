@@ -26,7 +26,7 @@ class CaseWeights(Perturbation):
     """The slope and the leading curvatures of a measure, as a surface over the rows' weights.
 
     After Cook (1986) and Wu and Luo (1993). With the gradient θ̇ and the Hessian U of a measure
-    T at unit weights, ``T_slope`` is θ̇, and ``T_curvature`` holds the roots β of |U − βV| = 0
+    T at unit weights, ``T_slope`` is θ̇, and ``T_curvature`` holds the roots β of det(U − βV) = 0
     that are largest in size, where V = √(1 + θ̇ᵀθ̇)(I + θ̇θ̇ᵀ). ``T_curvature_direction`` holds
     their directions, of unit length and with the entry of largest size positive. A curvature
     that is zero or tied with another has no direction: that is NaN, with a warning.

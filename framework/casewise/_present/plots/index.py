@@ -100,6 +100,6 @@ INDEX = Plot(
     draw,
     title="Row by row",
     caption="Each point is one row, in the order of the data. Look for the few that stand far "
-    "from the rest, or above the dashed cut-off if there is one.",
+    "from the rest. A ringed one is flagged, which it can be for its values alone.",
     objection=_objection,
 )

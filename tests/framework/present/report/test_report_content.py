@@ -147,7 +147,7 @@ def test_first_order_changes_are_called_estimates(read, plots):
 def test_with_no_flagged_row_the_leader_is_still_named(wine, read, plots):
     text = read(wine.assign(flagged=wine.flagged.copy(data=np.zeros(178, bool)))).text
     assert "No row is flagged." in text
-    assert "The largest change that one row makes: without row 122, the first" in text
+    assert "The largest change that one row makes, in standard errors: without row 122" in text
 
 
 def test_a_result_without_a_headline_is_ranked_but_not_flagged(read, plots):
