@@ -177,4 +177,4 @@ class ChunkedData(Data):
 class _Outline(ChunkedData):
     """The sizes and labels alone. A task on one chunk cannot start a pass over the others."""
 
-    weights = block = reduce = ChunkedData.X  # type: ignore[assignment]
+    weights = block = reduce = ChunkedData.X

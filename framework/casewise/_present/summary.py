@@ -163,8 +163,8 @@ def account(digest: Digest, finding: Finding, *, who: str = "") -> str:
     """Why one row is flagged, and what changes without it."""
     who = who or opened(digest.named([finding.position]))
     if "essential" in finding.reasons:
-        faults = joined([*_faults(digest, finding), "is essential"])
-        return f"{who} {faults}: the model cannot be fitted without it.{_cells(digest, finding)}"
+        said = joined([*_faults(digest, finding), "is essential"])
+        return f"{who} {said}: the model cannot be fitted without it.{_cells(digest, finding)}"
     faults = _faults(digest, finding) or [f"is {joined(finding.reasons) or 'flagged'}"]
     change = sentence(" Without it", changes.alone(digest, finding))
     return f"{who} {joined(faults)}.{_cells(digest, finding)}{change}"

@@ -110,7 +110,7 @@ class Verdict:
 
 def record(verdict: Verdict, labels: pd.Index) -> str:
     """As JSON. Cases go by their labels, so that the record outlasts a selection of rows."""
-    cases = {}
+    cases: dict[str, Any] = {}
     for rank, finding in enumerate([*verdict.findings, *filter(None, [verdict.largest])]):
         fields = {k: v for k, v in vars(finding).items() if k not in ("position", "reasons")}
         if rank >= min(_WITH_VALUES, _MOST_VALUES / max(np.size(finding.values), 1)):

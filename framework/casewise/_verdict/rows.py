@@ -88,6 +88,9 @@ class RowScreens:
             remoteness = self._squares(sample).min(axis=1)
             self._line = find_line(self._numbers(sample.X), sample.y, remoteness, total)
         self._firm = min(_FIRM, _EXPECTED_BY_CHANCE / total)
+        if "posterior" in given:
+            # With few rows for each column, fitted probabilities are too near 0 and 1.
+            self._firm **= 1 + min(data.p / total, 1)
         if self.labels is not None:
             own = self._own(self._posterior(self._squares(sample), given), group)[used]
             # A classifier that is often sure and wrong must be surer still.

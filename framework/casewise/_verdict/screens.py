@@ -115,7 +115,7 @@ class _Look:
         )
         found = [y.largest(values[y.variable], self.sizes) for y in screens.yardsticks]
         self.each = [plain for plain, _ in found]
-        self.shift, bare = np.fmax.reduce([np.full((2, len(cases)), np.nan), *found])
+        self.shift, bare = np.fmax.reduce(np.reshape(found, (-1, 2, len(cases))), initial=np.nan)
         enough = limit(screens.yardsticks, screens.sizes.sum())
         # In a tiny class every case holds a large share of the variance.
         judged = screens.sizes[group] >= FEWEST

@@ -89,7 +89,9 @@ class CaseWeights(Perturbation):
             yield from _variables(study, measure, surface, method="closed_form", attrs=how)
 
 
-def _variables(study: Study, measure: Measure, surface: Surface, **how: Any) -> Iterator[Variable]:
+def _variables(
+    study: Study, measure: Measure, surface: Surface, method: str, **more: Any
+) -> Iterator[Variable]:
     shape = study.shape(measure)
     modal = (len(surface.curvature), *shape)
     if (vague := ~surface.defined & np.isfinite(surface.curvature)).any():
@@ -98,7 +100,7 @@ def _variables(study: Study, measure: Measure, surface: Surface, **how: Any) -> 
             "zero or tied with another, so its direction is undefined, and is NaN."
         )
     turn = np.where(surface.defined, signs(surface.direction, study.data), math.nan)
-    answer = functools.partial(study.variable, measure, **how)
+    answer = functools.partial(study.variable, measure, method=method, **more)
     yield answer("slope", functools.partial(_shaped, surface.slope, 1.0, shape), "slope of")
     yield answer("curvature", surface.curvature.reshape(modal), "curvature of", dims=("mode", ...))
     yield answer(

@@ -124,7 +124,8 @@ class Objective:
         influence = influences.part(functools.partial(_entry, entry))[:, 0]
         if influences.empirical and study.grouped:
             # In one sample, D is the same for every row and changes no rank.
-            influence = influence + study.size_effect(measure, study.data.y)[(..., *entry)]
+            y = study.data.y
+            influence = influence + _entry(entry, study.size_effect(measure, y), y)[:, 0]
         others = np.maximum(study.sizes(study.data.y) - 1.0, 1)
         distance = isinstance(measure, Distance)
         gains = sign * influence / (others**2 if distance else -others)
