@@ -17,7 +17,7 @@ from casewise.protocol import Array, Block, Data
 from casewise_regression._changes import Changes
 from casewise_regression._derivatives import CACHED, Expansion, expansion, pairs, unpacked
 from casewise_regression._fit import RegressionFit, Rows
-from casewise_regression._likelihood import present
+from casewise_regression._likelihood import larger, present
 
 # Of each term's largest change.
 _TOLERANCE = 1e-6
@@ -169,7 +169,7 @@ def _joined(left: tuple[Array, ...], right: tuple[Array, ...]) -> tuple[Array, .
 
 def _allowed_errors(fit: RegressionFit, data: Data) -> tuple[float, Array]:
     """The error that a step may have, and the relative one of each term's variance."""
-    change, share = data.reduce(functools.partial(_largest, fit), merge=np.maximum)
+    change, share = data.reduce(functools.partial(_largest, fit), merge=larger)
     through_t = change / (1 + np.abs(fit.coefficients) / np.sqrt(fit._variances) * fit._reach / 2)
     return _TOLERANCE * float(through_t.min()), _TOLERANCE * share
 

@@ -60,6 +60,11 @@ def present(block: Block) -> Block:
     return block if kept.all() else block.take(kept)
 
 
+def larger(left: Array, right: Array) -> Array:
+    """For merging the blocks' maxima."""
+    return np.maximum(left, right)
+
+
 def faded(rows: Rows) -> Array:
     """By how many powers of e each row's share of the information is too small to count."""
     size = np.maximum(rows.terms.information, np.abs(rows.terms.curvature))
@@ -218,7 +223,7 @@ def _require_overlap(fit: RegressionFit, step: Array, data: Data, weights: Array
     if family.dispersed or family.link in ("identity", "inverse"):
         return
     look = functools.partial(_gain_and_harm, fit, step)
-    gain, harm, *extent = data.reduce(look, weights, np.maximum)
+    gain, harm, *extent = data.reduce(look, weights, larger)
     if harm >= _SEPARATED * gain:
         return
     moves = (np.abs(fit._axes @ step) * extent)[int(fit._design.intercept) :]

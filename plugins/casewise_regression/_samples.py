@@ -30,7 +30,7 @@ def _amounts(X: pd.DataFrame, y: pd.Series) -> Table:
 
 
 def samples() -> list[Sample]:
-    """Each family, a link that is not canonical, and robust errors."""
+    """Each family, a link that is not canonical, and robust and cluster errors."""
     few = {"target": "numbers", "features": (1, 2, 3), "rows": 14}
     responses = {
         GLM("binomial"): _shares,
@@ -41,5 +41,6 @@ def samples() -> list[Sample]:
     return [
         Sample(OLS()),
         Sample(OLS(intercept=False, errors="HC1"), features=(1, 2)),
+        Sample(OLS(errors="cluster"), features=1, rows=14),
         *(Sample(model, adjust=adjust, **few) for model, adjust in responses.items()),  # type: ignore[arg-type]
     ]

@@ -120,7 +120,7 @@ def _features(model: Any) -> tuple[pd.DataFrame, int | None]:
         return frame, None
     if exog.shape[1] == 1:
         return frame.set_axis([INTERCEPT], axis=1), None
-    return frame.iloc[:, np.arange(exog.shape[1]) != ones[0]], ones[0]
+    return frame.iloc[:, np.arange(exog.shape[1]) != ones[0]], int(ones[0])
 
 
 def _offset(model: Any) -> dict[str, Array]:

@@ -33,7 +33,7 @@ class CrossProducts(MomentModel):
 
     first: RegressionFit
 
-    def moments(self, block: Block) -> tuple[Array, Array, float, float]:
+    def moments(self, block: Block) -> tuple[Any, ...]:
         rows = Rows(self.first, block)
         z, weights, residual = rows.whitened, block.weights * rows.own, rows.y - rows.eta
         pull = weights * residual

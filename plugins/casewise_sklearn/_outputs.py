@@ -151,7 +151,7 @@ def _predictable(fit: EstimatorFit, refit: EstimatorFit, data: Data) -> Array:
     ):
         for row in np.flatnonzero(~np.isin(data.positions, refit._rows)):
             try:
-                outputs(refit, data.take(row[None]))
+                outputs(refit, data.take(np.array([row])))
             except CasewiseError:
                 known[row] = False
     return known

@@ -115,7 +115,7 @@ def correct_roughest(
     roughness = np.where(np.isnan(roughness), np.inf, roughness)
     order, done, rate = np.argsort(-roughness), 0, 0.0
     unknown = int(np.isinf(roughness).sum())
-    wanted = min(_CHECKED + unknown, np.count_nonzero(roughness))
+    wanted = min(_CHECKED + unknown, int(np.count_nonzero(roughness)))
     while len(cases := order[done:wanted]):
         missed = correct(cases) / roughness[cases]
         rate, done = np.max(missed, initial=rate, where=np.isfinite(missed)), wanted
