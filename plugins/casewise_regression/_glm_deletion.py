@@ -136,6 +136,9 @@ def deletions(fit: RegressionFit, data: Data) -> Deletions:
     in_step, in_variances = _allowed_errors(fit, data)
     # A step changes a variance by at most about reach × its length, relatively.
     allowed = min(in_step, in_variances.min() / fit._reach)
+    if data.n**2 <= _CHEAP:
+        # Every row can be solved on the data at little cost, so ask for more digits.
+        allowed /= 1000
     doubtful = data.reduce(functools.partial(_doubtful, fit, series, allowed), merge=_joined)
     order = np.argsort(-doubtful[1], kind="stable")
     positions, bounds, steps, variances = (values[..., order] for values in doubtful)

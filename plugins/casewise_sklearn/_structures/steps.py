@@ -18,7 +18,9 @@ from casewise_sklearn._structures.predictions import Predictions, correct_roughe
 
 # Of the largest change in a parameter.
 _TOLERANCE = 1e-6
-_MOST_STEPS = 30
+# Up to this many rows, it costs little to solve them all on the data, and to more digits.
+_SHORT = 500
+_MOST_STEPS = 40
 _MOST_LEVERAGE = 0.9
 # For differences in η.
 _NUDGE = 1e-4
@@ -71,6 +73,8 @@ class Steps:
     def _steps(self) -> Array:
         steps, every = -self._pulls, np.arange(self.n)
         enough = max(_TOLERANCE * np.abs(steps).max(axis=0).min(), 1e-14)
+        if self.n <= _SHORT:
+            return self._solve(self._by_pass, every, steps, max(enough / 1000, 1e-14))
         # The series has k³ terms, and a pass has some tens for each row.
         if len(self.base) ** 3 > 30 * self.n:
             return self._solve(self._by_pass, every, steps, enough)

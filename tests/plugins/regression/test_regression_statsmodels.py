@@ -142,7 +142,7 @@ REFUSED = {
     ),
     "NegativeBinomial family": lambda t: glm("count ~ x", t, F.NegativeBinomial(alpha=1)),
     "Cauchy link": lambda t: glm("event ~ x", t, F.Binomial(L.Cauchy())),
-    "scale='X2'": lambda t: glm("count ~ x", t, F.Poisson(), {"scale": "X2"}),
+    "scale='[xX]2'": lambda t: glm("count ~ x", t, F.Poisson(), {"scale": "X2"}),
     "freq_weights": lambda t: glm("y ~ x", t, F.Gaussian(), freq_weights=t.w),
     "weights of 0": lambda t: smf.wls("y ~ x", t, weights=t.w - 1).fit(),
     "does not agree": lambda t: smf.logit("event ~ x", t).fit(disp=0, maxiter=1),
