@@ -15,6 +15,7 @@ from casewise.testing import _catalogue
 from casewise.testing._cases import Mismatch, shown
 from casewise.testing._catalogue import Rule
 from casewise.testing._coverage import Coverage
+from casewise.testing._formula_checks import not_declined
 from casewise.testing._hard import HARD
 from casewise.testing._remarks import configured
 from casewise.testing._running import EXAMPLES, Check, Outcome, quiet
@@ -177,6 +178,7 @@ class _Lister:
 
     def _of_form(self, coverage: Coverage, form: ClosedForm) -> Iterator[Check]:
         settings = coverage.of_form(form)
+        settings = not_declined(settings) if form.prepare and len(settings) > 1 else settings
         label = f"{configured(form.model, settings)}, {form.perturbation} of {form.measure}"
         # An exact formula can fail on a rare row, and its reference is only one refit a row.
         times = 4 if form.perturbation == "deletion" else 1

@@ -16,27 +16,53 @@ from casewise._contract.protocols import Perturbation
 from casewise._perturbations.contamination import Contamination
 from casewise._perturbations.displacement.directions import axes
 from casewise._perturbations.displacement.perturbation import Displacement
+from casewise._registry.discovery import registry
 from casewise.testing._cases import Case, Mismatch, Unusable, serves_weights
 from casewise.testing._compare import same_results
 from casewise.testing._directions import is_direction
 from casewise.testing._hard import HARD
 from casewise.testing._settings import Setting
+from casewise.testing._subjects import name_of
 
 _ROWS = 3
 _SUMMARIES = ("influence", "flagged")
 # A few units in the last place.
 _NUDGE = 2.0**-50
+_DECLINED = "Its `prepare` returns None, so the formula does not run."
 
 
 def closed_form(case: Case) -> None:
     """A closed form gives what refits give."""
     if case.weights is not None and not all_weighted(case):
         case = dataclasses.replace(case, weights=None)
+    if _declines(case):
+        raise Unusable(_DECLINED)
     for each in at_far_points(case) or [case]:
         against_refits(each)
     for variant in () if case.kind in HARD else _variants(case):
         with suppress(Unusable):
             against_refits(dataclasses.replace(case, perturbations=(variant,)))
+
+
+def _declines(case: Case) -> bool:
+    """Whether the formula says that it does not hold for this fit."""
+    study, (measure,) = case.study, case.measures
+    forms = (registry().closed_form(study._model, name_of(p), measure) for p in case.perturbations)
+    return any(f and f.prepare and study._state(f.prepare, measure) is None for f in forms)
+
+
+def not_declined(settings: list[Setting]) -> list[Setting]:
+    """The samples that a formula is for. If it declines them all, the check will say so."""
+
+    def holds(setting: Setting) -> bool:
+        declined = False
+        for shape in setting.survey.candidates():
+            with suppress(Exception):  # The check reports a crash, or that nothing fits.
+                if not (declined := _declines(setting.case(shape, 0, 0))):
+                    return True
+        return not declined
+
+    return list(filter(holds, settings)) or settings
 
 
 def at_far_points(case: Case) -> list[Case]:

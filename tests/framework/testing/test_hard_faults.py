@@ -260,3 +260,18 @@ def test_hard_tables_reach_a_models_later_samples():
     samples = [Sample(model, features=count, rows=12) for count in (1, 2)]
     spared = Sample(model, exempt={"far_x": "none occur"})
     assert "a far x" in failure("closed_form", spared, *samples, formula)
+
+
+def test_a_formula_is_checked_where_it_does_not_decline():
+    def declining(compute, features):
+        def prepare(fit, data):
+            return fit if data.p in features else None
+
+        return dataclasses.replace(form("contamination", "mean", compute), prepare=prepare)
+
+    samples = [Sample(Spread(), features=count, measures=["mean"]) for count in (1, 2)]
+    check(*samples, declining(residual, [2]), only="closed_form")
+    assert "factor of −1" in failure(
+        "closed_form", *samples, declining(lambda f, b: f.mean - b.X, [2])
+    )
+    assert "`prepare` returns None" in failure("closed_form", *samples, declining(residual, []))
