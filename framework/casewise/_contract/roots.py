@@ -78,7 +78,8 @@ def _descend(system: System, point: Array, total: Array, near: Tangent) -> tuple
         move = -inverse @ total
         settled = (np.abs(total) <= _SOLVED * near.size).all()
         tries = _HALVINGS if fresh and not settled else 1
-        found = _shortened(system, point, near.steps @ move, inverse, np.linalg.norm(move), tries)
+        length = float(np.linalg.norm(move))
+        found = _shortened(system, point, near.steps @ move, inverse, length, tries)
         if found is None and (fresh or settled):
             break
         gain = 1.0

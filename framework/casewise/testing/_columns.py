@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def declared(sample: Sample) -> dict[str, Any]:
     found: dict[str, Any] = {name: None for name, role in model.roles.items() if not role.optional}
     if sample.weights and "weights" in model.roles:
         found["weights"] = sample.weights
-    return found | dict(sample.roles or {})
+    return found | cast(dict[str, Any], sample.roles or {})
 
 
 def optional_roles(sample: Sample) -> list[str]:

@@ -212,7 +212,7 @@ class EquationRoute(Route):
         found[:, : self._k] = steps = solve_each(others, start, doubt, self._enough)
         known = np.flatnonzero(np.isfinite(steps[:, 0]))
         if len(self.state) > self._k and len(known):
-            own = self._own_sums(steps[known], [sets[at] for at in known])
+            own = self._own_sums(steps[known], [sets[at] for at in known.tolist()])
             found[known, self._k :] = sums(steps[known]) - own
         return found
 

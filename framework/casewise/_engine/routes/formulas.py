@@ -131,7 +131,8 @@ class Curvature(Formula):
 
     def hessian(self, index: tuple[int, ...]) -> Array:
         """For one entry of the measure."""
-        return self._hessian.reshape(self._hessian.shape[:2] + self.value.shape)[(..., *index)]
+        entries = np.moveaxis(self._hessian, 2, 0)
+        return entries.reshape(self.value.shape + entries.shape[1:])[index]
 
     def _answer(self, cases: Block) -> Array:
         return self.route.shares(cases) @ self._inverse

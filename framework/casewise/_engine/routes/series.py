@@ -77,7 +77,8 @@ class Series:
 
     def bend(self, steps: Array, part: slice = slice(None)) -> Array:
         """The term of second order."""
-        return sum(steps[:, [a]] * (steps @ plane[:, part]) for a, plane in enumerate(self.second))
+        terms = (steps[:, [a]] * (steps @ plane[:, part]) for a, plane in enumerate(self.second))
+        return np.asarray(sum(terms))
 
     def error(self, steps: Array) -> Array:
         """How far the next order may move each root.
