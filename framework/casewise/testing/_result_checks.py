@@ -92,6 +92,10 @@ def streaming(case: Case) -> None:
     chunked = X.chunk(obs=(n // 3, 1, n - n // 3 - 1))
     advice = "reach the rows through `data.reduce` alone, in the fit and in `prepare`."
     for request in without_refits(case):
+        with dask.config.set(scheduler="synchronous"):
+            request["measures"] = _streamable(case, request, chunked, y)
+        if not request["measures"]:
+            continue
         expected = case.reference(X=X, y=y, **request)
         try:
             with dask.config.set(scheduler="synchronous"):
@@ -104,6 +108,18 @@ def streaming(case: Case) -> None:
             same_results("On Dask chunks", expected, actual, case, advice=advice)
     with dask.config.set(scheduler="synchronous"):
         _deletes_on_chunks(case, Study(case.model, case.data(chunked, y)))
+
+
+def _streamable(case: Case, request: dict[str, Any], X: Any, y: Any) -> list[Measure]:
+    """On chunks, a structure rightly declines a measure that takes a pass over the rows."""
+    measures: list[Measure] = request["measures"]
+    for name in map(name_of, request["perturbations"]):
+        if routed := [m for m in measures if case.study._how(name, m)]:
+            lazy = Study(case.model, case.data(X, y))
+            if lazy.via:
+                route = lazy._structure.route
+                measures = [m for m in measures if m not in routed or route.serves(lazy, m)]
+    return measures
 
 
 def _deletes_on_chunks(case: Case, lazy: Study) -> None:

@@ -417,6 +417,19 @@ def test_a_role_and_an_essential_row_on_chunks():
         assert_close(actual[name], expected[name], EQUATIONS, name)
 
 
+@pytest.mark.parametrize("kind", [Statistic, Distance])
+def test_a_measure_that_reads_the_rows_is_refused_on_chunks_by_name(kind):
+    def value(*given):
+        *fits, data = given
+        change = fits[0] if kind is Statistic else (fits[0] - fits[1]) ** 2
+        return change * data.reduce(lambda block: block.X.sum())
+
+    X, measures = xr.DataArray(models.amounts()[0], dims=("obs", "feature")), [kind("m", value)]
+    compared(Ratio(), X, None, MOMENTS, measures=measures)
+    with pytest.raises(cw.CasewiseError, match="deletion of 'm' needs all rows at once"):
+        cw.diagnose(Ratio(), X.chunk(obs=10), measures=measures)
+
+
 def test_an_executor_takes_the_rows_that_are_left_to_refits():
     with ThreadPoolExecutor(2) as executor:
         compared(Logistic(), *vaso(), EQUATIONS, executor=executor, perturbations=["deletion"])

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from casewise._base.errors import CasewiseError
 from casewise._base.progress import bar
 from casewise._contract.data import Array, Block, like
 from casewise._contract.measures import Distance, Measure
@@ -87,12 +88,17 @@ class Route(abc.ABC):
 
     def serves(self, study: Study, measure: Measure) -> bool:
         """Whether the structure gives the measure what the model's own fit gives it."""
+        try:
+            found = self._reader.value(measure, self._reader.fit)
+        except CasewiseError:
+            # As where the measure reads the rows, and a Dask worker has only a chunk of them.
+            return False
         if isinstance(measure, Distance):
             # It has no size of its own, so the gap between the fits is set beside a case's EIF.
             some = self.state + self.pushes(self.data.block(slice(0, FIRST_CASES)))
             scale = self.data.n**2 * largest(self.read(measure, some))
             return not study.value(measure, self._reader.fit) > _SQUARED_AGREEMENT * scale + 1e-12
-        own, found = study.value(measure), self._reader.value(measure, self._reader.fit)
+        own = study.value(measure)
         near = np.isclose(
             found, own, rtol=0, atol=_AGREEMENT * largest(own) + 1e-12, equal_nan=True
         )
