@@ -17,10 +17,20 @@ class Judged:
     """What the model adds to the verdict."""
 
     def headline(self, fit: RegressionFit, result: xr.Dataset) -> Headline | None:
+        name = next((n for n in ("coefficient_sif", "coefficient_eif") if n in result), None)
+        if name is None and any(
+            "method" in v.attrs and "obs" not in v.dims for v in result.values()
+        ):
+            # The question was about sets of rows, and half a verdict on single ones would mislead.
+            return None
         meaning = "how far the row moves the coefficients (Cook's distance)"
-        return Headline(
-            result["cooks_distance"], "cooks_distance", meaning, squared=True, least_shift=0.5
-        )
+        if "cooks_distance" in result:
+            values, name = result["cooks_distance"], "cooks_distance"
+        elif name is not None:
+            values = _cooks_distance(fit, result[name])
+        else:
+            return None
+        return Headline(values, name, meaning, squared=True, least_shift=0.5)
 
     def case_evidence(self, fit: RegressionFit, result: xr.Dataset) -> Evidence:
         evidence = Evidence(std_errors={"coefficient": fit.std_errors})
@@ -34,6 +44,18 @@ class Judged:
         if fit._family.name != "binomial":
             return evidence
         return replace(evidence, posterior=functools.partial(_posterior, fit), assign=_assign)
+
+
+def _cooks_distance(fit: RegressionFit, influence: xr.DataArray) -> xr.DataArray:
+    """For units. Where one takes a term with it, that term is left out of its distance."""
+    changes = influence.to_numpy() / max(int(influence.notnull().any("term").sum()) - 1, 1)
+    distances = np.full(len(changes), np.nan)
+    for at, change in enumerate(changes):
+        if (known := ~np.isnan(change)).all():
+            distances[at] = (np.linalg.solve(fit._loadings, change) ** 2).sum()
+        elif known.any():
+            distances[at] = (np.linalg.lstsq(fit._loadings[known], change[known])[0] ** 2).sum()
+    return xr.DataArray(distances / (len(fit.terms) * (fit.dispersion or np.nan)), dims="obs")
 
 
 def _residual(fit: RegressionFit, block: Block) -> Array:

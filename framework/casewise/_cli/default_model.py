@@ -37,7 +37,7 @@ def _column(table: Any, name: str) -> pd.Series:
     if isinstance(table, pd.DataFrame):
         return table.iloc[:, frames.position(table.columns, name)]
     found = name in table and table[name].ndim == 1
-    return pd.Series(table[name][:100_000].to_numpy() if found else [])
+    return pd.Series(table[name][:100_000].to_numpy().tolist() if found else [])
 
 
 def _is_response(formula: str | None, table: Any) -> bool:

@@ -91,7 +91,7 @@ def _joint(result: xr.Dataset) -> Iterator[str]:
             members = _named(result, variable.to_numpy(), _MOST_MEMBERS)
             yield from _wrapped(f"{name}: {members or 'none'}")
         elif "method" in variable.attrs and "obs" not in variable.dims:
-            if variable.attrs.get("form") == "silent":
+            if variable.attrs.get("form") == "silent" or variable.isnull().all():
                 continue
             yield ""
             yield from _entries(variable)
@@ -103,11 +103,12 @@ def _entries(variable: xr.DataArray) -> Iterator[str]:
     if variable.ndim == 0:
         yield f"{variable.name}: {_cell(values[0])}"
         return
-    chosen = np.sort(np.argsort(-np.abs(values), kind="stable")[:_MOST_ENTRIES])
+    known = np.count_nonzero(~np.isnan(values)) if "blank" in variable.attrs else len(values)
+    chosen = np.sort(np.argsort(-np.abs(values), kind="stable")[: min(known, _MOST_ENTRIES)])
     places = zip(variable.dims, np.unravel_index(chosen, variable.shape), strict=True)
     columns = [[str(dim), *map(str, variable[dim].to_numpy()[at])] for dim, at in places]
     yield from tabulated(
         [*columns, [str(variable.name), *map(_cell, values[chosen])]], fewest=len(columns) + 1
     )
-    if len(chosen) < len(values):
+    if len(chosen) < known:
         yield f"These are the {len(chosen)} largest of {len(values):,}. -o saves them all."

@@ -24,6 +24,8 @@ def column(
     frame: pd.DataFrame, given: Any, labelled: bool, what: str = "y"
 ) -> tuple[pd.Series, int | None]:
     """A column from its name or its values, and its position if the table holds it."""
+    if isinstance(given, str) and "~" in given and given not in frame.columns and what == "y":
+        raise CasewiseError(f"There is no column {given!r}. If it is a formula, pass formula=.")
     if is_name(given):
         at = position(frame.columns, given)
         return frame.iloc[:, at], at

@@ -84,6 +84,12 @@ class Response:
         sizes = np.abs(np.nan_to_num(variable.to_numpy().ravel()))
         # Against its own size alone, an entry that happens to be near zero would always lead.
         scale = sizes + sizes.mean()
+        if name == "coefficient" and "t_value" in digest.rows:
+            with np.errstate(all="ignore"):
+                scale = np.nan_to_num(sizes / np.abs(digest.rows["t_value"].to_numpy().ravel()))
+        elif {"term", "feature"} & set(variable.dims):
+            # The entries are in the columns' units, which do not compare.
+            scale = sizes + np.abs(np.nan_to_num(after)).max(axis=0, initial=0)
         if (single := digest.single(name)) is not None:
             spread = np.linalg.norm(np.nan_to_num(single[0]), axis=0)
             scale = np.maximum(spread, _ROUNDING * scale)

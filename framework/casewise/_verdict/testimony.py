@@ -110,4 +110,6 @@ def _for_units(evidence: Evidence) -> Evidence:
     """Only formulas can speak of the rows, and only the jackknife knows how units vary."""
     of_rows = {key: part for key in OF_ROWS if callable(part := getattr(evidence, key))}
     screens = [screen for screen in evidence.screens if not callable(screen.values)]
-    return Evidence(**of_rows, assign=evidence.assign, screens=screens, remarks=evidence.remarks)
+    judged: dict[str, Any] = dict.fromkeys(evidence.std_errors)
+    blank: dict[str, Any] = dict.fromkeys(OF_ROWS)
+    return replace(evidence, **{**blank, **of_rows}, std_errors=judged, screens=screens)

@@ -123,7 +123,7 @@ def test_a_total_that_is_not_fitted_and_a_name_that_is_no_total(table):
 @pytest.mark.parametrize("name", ["iris", "wine", "food"])
 def test_the_example_data_get_no_warning(name):
     table = getattr(cw.datasets, name)().select_dtypes("number")
-    assert heard(table, None, cw.model("fcm", clusters=2)) == ""
+    assert heard(table, None, cw.model("pca", standardize=True)) == ""
 
 
 def test_a_class_called_average_and_numbers_too_large_to_square(table):

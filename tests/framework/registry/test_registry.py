@@ -139,8 +139,8 @@ def test_two_entry_points_of_one_name_are_both_listed(install):
 
 def test_bundled_plugins_come_first_in_a_fixed_order(install):
     install("aaa", SOUND)
-    bundled = ["core", "fcm", "lda", "misclassification", "sklearn", "subspace", "two_group"]
-    assert list(cw.plugins())[:8] == [*bundled, "aaa"]
+    bundled = ["core", "fcm", "lda", "misclassification", "multivariate", "regression", "sklearn"]
+    assert list(cw.plugins())[:10] == [*bundled, "subspace", "two_group", "aaa"]
 
 
 def test_discovery_goes_on_after_a_warning_that_was_raised_as_an_error(install):

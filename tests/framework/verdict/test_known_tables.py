@@ -91,3 +91,18 @@ def test_years_are_ranked_and_spoken_of():
     text = cw.diagnose("lda", penguins, "species", unit="year").casewise.summary()
     assert "342 rows in 3 years. No year is flagged, but 3 are too few" in text
     assert "The largest change that one year makes, in standard errors: without year 200" in text
+
+
+@pytest.mark.parametrize("scale", [1, 1000])
+def test_the_ranking_and_the_words_do_not_follow_a_columns_units(scale):
+    firms, hills = table("plm", "Grunfeld"), table("MASS", "hills")
+    firms["capital"], hills["climb"] = firms["capital"] / scale, hills["climb"] / scale
+    result = cw.diagnose("ols", firms, formula="inv ~ value + capital", unit="firm")
+    tables = firms, firms[firms["firm"] != 1]
+    full, rest = (cw.fit("ols", rows, formula="inv ~ value + capital") for rows in tables)
+    change = full.coefficients - rest.coefficients
+    cook = change @ np.linalg.solve(full.covariance, change) / 3
+    assert float(result["influence"].sel(obs=1)) == pytest.approx(cook)
+    pair = cw.SetDeletion({"a": ["Bens of Jura", "Knock Hill"]})
+    text = cw.diagnose("ols", hills, "time", perturbations=[pair]).casewise.summary()
+    assert "the coefficient of climb falls" in text and "look" not in text

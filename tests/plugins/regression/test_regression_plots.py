@@ -67,15 +67,10 @@ def test_the_strips_are_dfbetas_where_the_result_has_them():
     np.testing.assert_allclose(points(ax)[:, 0], np.sort(ds.dfbetas[:, 0]))
 
 
-def test_the_strips_of_units_use_the_number_of_units():
-    t = DUNCAN.assign(team=np.arange(45) % 9)
-    ds = cw.diagnose("ols", t, formula=FORMULA, unit="team")
-    whole = cw.fit("ols", t, formula=FORMULA)
-    without = [cw.fit("ols", t[t.team != at], formula=FORMULA).coefficients[1] for at in range(9)]
-    expected = (whole.coefficients[1] - without) / whole.std_errors[1]
-    np.testing.assert_allclose(
-        points(drawn(ds, "dfbetas", terms="income"))[:, 0], np.sort(expected)
-    )
+def test_units_are_not_drawn_in_the_standard_errors_of_rows():
+    ds = cw.diagnose("ols", DUNCAN.assign(team=np.arange(45) % 9), formula=FORMULA, unit="team")
+    with pytest.raises(cw.CasewiseError, match="standard errors are those of rows"):
+        drawn(ds, "dfbetas")
 
 
 def test_a_long_wide_table_shows_the_terms_that_move_most():

@@ -239,10 +239,10 @@ def test_the_row_that_bridges_two_clusters_is_the_influential_one():
     assert np.flatnonzero(influence).tolist() == [4]
 
 
-def test_a_gross_outlier_is_flagged_alone(table, X):
+def test_a_gross_outlier_leads_and_is_the_only_one(table, X):
     y = table["response"] + 25 * (X.index == 117)
     ds = cw.diagnose(LinearRegression(), X, y, **DELETION)
-    assert ds["obs"][ds["flagged"]].values.tolist() == [117]
+    assert ds["obs"][ds["outlying"]].values.tolist() == [117] == [ds.casewise.findings().index[0]]
 
 
 def test_few_rows_are_flagged_where_most_change_nothing():

@@ -81,16 +81,16 @@ class CaseWeights(Perturbation):
         surfaces = by_refits(study, self.refit, left, self.modes, self.max_refits)
         for measure, found in forms.items():
             if found is None:
-                yield from _variables(study, measure, surfaces[measure], method="refit")
+                yield from _variables(study, measure, surfaces[measure], "refit", {})
                 continue
             factors = functools.partial(found[0].compute, found[1], **measure.options)
             surface = from_factors(study, measure, factors, found[1], self.modes)
             how = study._how(self.name, measure)
-            yield from _variables(study, measure, surface, method="closed_form", attrs=how)
+            yield from _variables(study, measure, surface, "closed_form", how)
 
 
 def _variables(
-    study: Study, measure: Measure, surface: Surface, method: str, **more: Any
+    study: Study, measure: Measure, surface: Surface, method: str, attrs: dict[str, Any]
 ) -> Iterator[Variable]:
     shape = study.shape(measure)
     modal = (len(surface.curvature), *shape)
@@ -100,7 +100,7 @@ def _variables(
             "zero or tied with another, so its direction is undefined, and is NaN."
         )
     turn = np.where(surface.defined, signs(surface.direction, study.data), math.nan)
-    answer = functools.partial(study.variable, measure, method=method, **more)
+    answer = functools.partial(study.variable, measure, method=method, attrs=attrs)
     yield answer("slope", functools.partial(_shaped, surface.slope, 1.0, shape), "slope of")
     yield answer("curvature", surface.curvature.reshape(modal), "curvature of", dims=("mode", ...))
     yield answer(

@@ -29,7 +29,8 @@ from casewise._perturbations.worst_deletion.starts import groups_that_hide
 _SECTION = "How few rows overturn each result"
 _NOTE = (
     "Each set was confirmed by a refit. It comes from a search, so a smaller one may exist, but "
-    "none below the proven bound. A blank means that no set was found, or that nothing is proved."
+    "none below the proven bound. A dash means that the term was not asked for, no set was "
+    "found, or nothing is proved."
 )
 _KINDS = ("sign", "significance")
 _PATH = {

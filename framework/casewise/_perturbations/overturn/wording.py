@@ -72,12 +72,12 @@ def _significance(outcome: Outcome, n: int, level: float) -> str:
 
 
 def _members(flip: Flip, label: str) -> str:
-    return f"{'It is' if len(flip.cases) == 1 else 'They are'} {{rows:{label}}}."
+    return f"{'That' if len(flip.cases) == 1 else f'The set of {len(flip.cases):,}'} is {{rows:{label}}}."
 
 
 def _removing(flip: Flip, n: int) -> str:
     size = len(flip.cases)
-    return f"Removing {'this one' if size == 1 else f'these {size:,}'} of {n:,} rows"
+    return f"Removing {'just 1' if size == 1 else f'these {size:,}'} of {n:,} rows"
 
 
 def _p_value(value: float, level: float) -> str:

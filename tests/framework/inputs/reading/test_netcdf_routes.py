@@ -46,7 +46,7 @@ def by_dataset(path, chunks=None):
 def by_command(path):
     out = path.with_name("result.nc")
     words = f"diagnose {path} --target kind --chunks 12 --perturbation deletion -o {out}"
-    done = CliRunner().invoke(main, words.split())
+    done = CliRunner().invoke(main, words.split(), catch_exceptions=False)
     if done.exit_code == 2:
         raise cw.CasewiseError(done.stderr)
     return cw.load(out)

@@ -76,7 +76,7 @@ def test_labels_sort_in_natural_order(page):
 
 def test_users_text_shows_as_typed(page):
     assert set(LABELS.values()) <= set(column(page, 1))
-    assert SCRIPT in page.locator(".verdict").inner_text()
+    assert SCRIPT in page.locator("#finding").inner_text()
     assert "<i>rare</i>" in page.locator("#warnings").inner_text()
     drawn = page.locator("#plot-mahalanobis text").all_text_contents()
     assert {SCRIPT, "$x^$", "<script>", "$y_$", "\u200b_third"} <= set(drawn)
@@ -94,7 +94,7 @@ def test_the_widest_table_is_not_cut_off_in_print(browser, tmp_path):
     cw.report(cw.diagnose("lda", two_groups, "species"), tmp_path / "report.html")
     page = browser.new_page(offline=True)
     page.goto((tmp_path / "report.html").as_uri())
-    assert page.locator("#rows thead th").count() == 9
+    assert page.locator("#rows thead th").count() == 10
     page.emulate_media(media="print")
     # The width of A4 between the margins.
     page.set_viewport_size({"width": 672, "height": 1000})
