@@ -136,7 +136,7 @@ def _leverage_objection(result: xr.Dataset) -> str | None:
 
 def _dfbetas_objection(result: xr.Dataset) -> str | None:
     if "unit_name" in result.attrs:
-        return "Its standard errors are those of rows. For units, use plot(variable='coefficient_sif')."
+        return "Its standard errors are those of rows. Use plot(variable='coefficient_sif')."
     if "dfbetas" in result:
         return _lacking(result)
     return _lacking(result, "coefficient_sif", "std_error" if "std_error" in result else "t_value")

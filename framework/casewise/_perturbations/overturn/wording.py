@@ -72,7 +72,8 @@ def _significance(outcome: Outcome, n: int, level: float) -> str:
 
 
 def _members(flip: Flip, label: str) -> str:
-    return f"{'That' if len(flip.cases) == 1 else f'The set of {len(flip.cases):,}'} is {{rows:{label}}}."
+    which = "That" if len(flip.cases) == 1 else f"The set of {len(flip.cases):,}"
+    return f"{which} is {{rows:{label}}}."
 
 
 def _removing(flip: Flip, n: int) -> str:
