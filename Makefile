@@ -10,7 +10,7 @@ demo: $(VENV)/.runtime
 	@$(BIN)/casewise demo -o wine.nc --report wine.html
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -30,7 +30,7 @@ test-oldest: $(VENV)/.dev
 	$(PYTHON) -m venv --clear $(VENV)-oldest
 	$(BIN)/python .ci/oldest.py > $(VENV)-oldest/bounds.txt
 	$(VENV)-oldest/bin/python -m pip install --quiet -c $(VENV)-oldest/bounds.txt -e '.[dev]'
-	$(VENV)-oldest/bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	$(VENV)-oldest/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("casewise needs Python 3.11 or later: try make PYTHON=python3.12")'

@@ -26,8 +26,9 @@ def figures():
     yield ratio("LDA defaults, 100,000 × 20, over one scikit-learn fit", defaults, peer, most=5)
 
     X, y = grouped_normal(1_000_000, 50, 5)
-    ours, first_order, theirs = seconds(both, eif, peer)
-    for name, time, most in (("SIF and EIF", ours, 1.0), ("EIF only", first_order, 0.35)):
+    whole, ours, first_order, theirs = seconds(defaults, both, eif, peer)
+    times = ("defaults", whole, 0.3), ("SIF and EIF", ours, 1.0), ("EIF only", first_order, 0.35)
+    for name, time, most in times:
         detail = f"{time:.3g} s against {theirs:.3g} s"
         name = f"LDA {name}, 1,000,000 × 50, over one scikit-learn fit"
         yield Figure(name, time / theirs, most=most, detail=detail)

@@ -10,7 +10,17 @@ from casewise._registry.discovery import registry
 
 ROWS = 20_000
 OPTIONS = {"fcm": {"clusters": 3}, "msm": {"rank": 3}, "clafic": {"rank": 3}}
+OPTIONS["sklearn"] = {"estimator": "LinearRegression"}
 TWO_GROUPS = ("coefficient", "intercept")
+
+
+def sample(name, measure):
+    if name == "glm":
+        return grouped_normal(10 * ROWS, 8, 2, spread=0.3)
+    X, y = grouped_normal(10 * ROWS, 8, 2 if measure in TWO_GROUPS else 3, spread=1.5)
+    if name in ("ols", "sklearn", "cca"):
+        return X[:, 2:].copy(), X[:, :2].copy() if name == "cca" else X[:, 0].copy()
+    return X, y
 
 
 def figures():
@@ -19,7 +29,7 @@ def figures():
     for name, perturbation, measure in registry().parts["closed_forms"]:
         model = cw.model(name, **OPTIONS.get(name, {}))
         request = {"measures": [measure], "perturbations": [perturbation], "method": "closed_form"}
-        X, y = grouped_normal(10 * ROWS, 8, 2 if measure in TWO_GROUPS else 3, spread=1.5)
+        X, y = sample(name, measure)
         few, many = seconds(
             functools.partial(cw.diagnose, model, X[:ROWS], y[:ROWS], **request),
             functools.partial(cw.diagnose, model, X, y, **request),

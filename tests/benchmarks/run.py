@@ -6,12 +6,14 @@ Each ``bench_*.py`` has a generator ``figures()``, and runs in a process of its 
 import importlib
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 HERE = Path(__file__).parent
 
 
 def main(names):
+    warnings.filterwarnings("ignore", "tau = .* keeps nearly every direction")
     if len(names) == 1:
         print(f"\n[{names[0]}]", flush=True)
         for figure in importlib.import_module(f"bench_{names[0]}").figures():

@@ -7,13 +7,16 @@ import importlib.util
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
+from typing import Any, TypeVar
 
 from casewise._base.process import filters_kept
+
+T = TypeVar("T")
 
 
 class CasewiseError(ValueError):
@@ -58,6 +61,15 @@ def recorded(*, show: bool = True) -> Iterator[list[str]]:
         _notes.reset(token)
         for message in notes if show else ():
             warn(message)
+
+
+def unheard(function: Callable[..., T], *arguments: Any, **options: Any) -> T:
+    """A call whose warnings are dropped. It is made for every refit, so it is kept light."""
+    token = _notes.set([])
+    try:
+        return function(*arguments, **options)
+    finally:
+        _notes.reset(token)
 
 
 def _users_level() -> int:

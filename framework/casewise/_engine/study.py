@@ -17,7 +17,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from casewise._base.errors import CasewiseError, listed, recorded
+from casewise._base.errors import CasewiseError, listed, unheard
 from casewise._base.process import single_blas_thread
 from casewise._contract.data import Array, Block, Data, ones
 from casewise._contract.measures import ClosedForm, Distance, Measure, PerRow
@@ -82,8 +82,7 @@ class Study:
         """
         rows, product = (data or self.data)._weighing(weights)
         try:
-            with recorded(show=False):
-                return self.model.fit(rows, product, start=self._start)
+            return unheard(self.model.fit, rows, product, start=self._start)
         except np.linalg.LinAlgError as error:
             raise CasewiseError(f"The refit failed: {error}.") from error
 

@@ -12,6 +12,7 @@ from casewise._base.errors import counted, listed, warn
 from casewise._contract.data import Array, Layout
 
 _HEAD, _FEWEST_COUNTED = 64, 10
+_FOLD = 32
 # Names that only an id has, those that a measurement may have too, and those of a trend.
 _ID = re.compile(r"(.* )?(u?ids?|identifier|subject|subj|row ?names?)( no| nr| num(ber)?)?|id .*")
 _PERHAPS_ID = re.compile(r"(.* )?(no|nr|num(ber)?|code|key|serial|case|record|sample|patient)")
@@ -61,7 +62,14 @@ def _differ(column: Array) -> bool:
 
 def extremes(block: Array) -> Array:
     """The least and the greatest value of each column, as two rows."""
-    return np.array([np.fmin.reduce(block), np.fmax.reduce(block)])
+    ends = [block]
+    if len(block) > 4 * _FOLD and block.flags.c_contiguous:
+        # NumPy reduces long rows much faster than short ones, so lay several side by side.
+        whole, p = len(block) - len(block) % _FOLD, block.shape[1]
+        wide = block[:whole].reshape(-1, _FOLD * p)
+        ends = [block[whole:], *(end.reduce(wide).reshape(-1, p) for end in (np.fmin, np.fmax))]
+    rest = np.vstack(ends) if len(ends) > 1 else block
+    return np.array([np.fmin.reduce(rest), np.fmax.reduce(rest)])
 
 
 def warn_of_codes(values: Array, ends: Array, names: Sequence[Any] | Array, left: Array) -> None:
