@@ -1,7 +1,9 @@
 """Deletion and contamination through refits alone, on models with known answers."""
 
+import itertools
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -157,3 +159,33 @@ def test_the_bar_is_silent_in_a_pipe_unless_forced(capsys, progress, shown):
     printed = capsys.readouterr()
     assert printed.out == ""
     assert ("refits" in printed.err) == shown
+
+
+class Brittle:
+    def __init__(self, fails):
+        self.fails = fails
+
+    def fit(self, data, weights, *, start):
+        if self.fails and start is not None:
+            raise cw.CasewiseError("The folds no longer match.")
+        return weights @ data.X / weights.sum()
+
+
+ASK = {"measures": {"mean": lambda fit: fit}, "perturbations": ["deletion"]}
+
+
+def test_refits_that_all_fail_alike_are_one_error():
+    with pytest.raises(cw.CasewiseError, match=r"every refit failed alike\. The folds"):
+        cw.diagnose(Brittle(fails=True), np.arange(9.0), **ASK)
+
+
+@pytest.mark.parametrize(
+    ("seconds_a_refit", "progress", "told"), [(3, None, 1), (3, False, 0), (0.2, None, 0)]
+)
+def test_slow_refits_are_announced_once(monkeypatch, caplog, seconds_a_refit, progress, told):
+    clock = SimpleNamespace(monotonic=itertools.count(0, seconds_a_refit).__next__)
+    monkeypatch.setattr("casewise._base.progress.time", clock)
+    cw.diagnose(Brittle(fails=False), np.arange(100.0), progress=progress, **ASK)
+    said = [text for text in caplog.messages if "will take about 5 minutes" in text]
+    assert len(said) == len(caplog.messages) == told
+    assert all("executor=" in text for text in said)

@@ -153,3 +153,16 @@ def test_a_number_that_is_both_a_position_and_a_label_says_which_row_it_took():
     with pytest.warns(cw.CasewiseWarning) as heard:
         assert change_without(X, [3]) == pytest.approx(2 - 4)
     assert "not as a label: that is row 2 at position 3" in str(heard[1].message)
+
+
+@pytest.mark.parametrize("method", ["auto", "refit"])
+def test_the_first_order_change_of_a_t_value_follows_the_size_of_the_sample(method):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((400, 1))
+    y = 2 * X[:, 0] + rng.standard_normal(400)
+    sets = [cw.SetDeletion({"a tenth": range(40)})]
+    result = cw.diagnose("ols", X, y, measures="t_value", perturbations=sets, method=method)
+    exact, linear = (result[f"t_value_{end}"][0, 1].item() for end in ("change", "change_linear"))
+    # Losing a tenth of the rows costs a t value a twentieth, which the EIF alone does not see.
+    size_effect = result["t_value"][1].item() / 20
+    assert abs(linear - exact) < 0.1 * size_effect
