@@ -46,22 +46,15 @@ def bar(
         done, spent = done + more, time.monotonic() - start
         if not told and done and spent > _TRIAL and spent * (total - done) / done > _LONG:
             told = True
-            announce(
-                f"The step {description!r} will take about {duration(spent * total / done)}.",
-                cheaper,
-            )
+            # Not a warning: it depends on the machine, so it belongs in no result.
+            long = f"The step {description!r} will take about {_duration(spent * total / done)}."
+            logging.getLogger("casewise").warning("casewise: %s", f"{long} {cheaper}".strip())
 
     with _drawn(total, description, unit) as update:
         yield advance
 
 
-def announce(what: str, cheaper: str) -> None:
-    """Say at once, on standard error too, what depends on the machine and so is in no result."""
-    if _wanted.get() is not False:
-        logging.getLogger("casewise").warning("casewise: %s", f"{what} {cheaper}".strip())
-
-
-def duration(seconds: float) -> str:
+def _duration(seconds: float) -> str:
     """Such as "40 seconds" or "3 hours"."""
     for unit, length in (("hours", 3600), ("minutes", 60)):
         if seconds > 1.5 * length:

@@ -80,7 +80,10 @@ class Yardstick:
         noise = (_ROUNDING * (1.0 if squared else np.abs(np.nan_to_num(value.ravel())))) ** 2
         noise = np.maximum(noise, _ROUNDING**2 * np.median(below[-1]))
         moves = (below[-1] > noise) & (np.nanmax(np.abs(sample[0]), initial=0) > floor)
-        rest = rest if errors is None else np.ravel(errors).astype(float) ** 2
+        if errors is not None:
+            # An exact fit has no standard errors, and its changes are rounding error.
+            rest = np.ravel(errors).astype(float) ** 2
+            moves &= rest > 0
         rest = np.where(moves & ~np.isnan(rest), np.maximum(rest, noise), np.inf)
         whole = errors is None and scale == 1
         return cls(measure.name, variable, squared, rest, first * leading if whole else None)

@@ -188,3 +188,8 @@ def test_the_summary_shows_as_text_and_escapes_labels():
     summary = diagnosed("lda", X, np.array(["<b>", "b", "c"])[y]).casewise.summary()
     assert repr(summary) == str(summary) and "looks like <b>" in summary
     assert "looks like &lt;b&gt;" in summary._repr_html_()
+
+
+def test_an_exact_fit_has_no_influential_rows():
+    X = np.random.default_rng(0).integers(400, 600, (50, 3)).astype(float)
+    assert not diagnosed("ols", X, X[:, 0] + X[:, 1])["flagged"].any()
