@@ -162,7 +162,10 @@ class QDA(Structured):
         return _verdict.distance(result, "divergence", meaning)
 
     def case_evidence(self, fit: QDAFit, result: xr.Dataset) -> Evidence:
-        return Evidence(posterior=_verdict.under_equal_priors(result, fit.priors), assign=_assign)
+        posterior = _verdict.under_equal_priors(result, fit.priors)
+        # A class's own covariance, from few rows, makes the probabilities far too sure.
+        trust = max(1 - (len(fit._columns) + 2) / (fit.counts * fit._rows_per_weight).min(), 0.1)
+        return Evidence(posterior=None if posterior is None else posterior**trust, assign=_assign)
 
     def describe(self, fit: QDAFit) -> str:
         return f"{len(fit.counts)} classes; priors {in_brief(fit.priors, '.3g')}"

@@ -123,7 +123,9 @@ def request_weights(estimator: Any) -> None:
     for part in parts(estimator):
         if children(part) and getattr(part, "scoring", None) is not None:
             part.scoring = _weighing(part.scoring)
-        for method in () if children(part) else ("fit", "score"):
+        # In scikit-learn 1.6, a search asks a Pipeline itself whether its score takes weights.
+        own = ("score",) if is_a(part, ["Pipeline"]) and hasattr(part, "score") else ()
+        for method in own if children(part) else ("fit", "score"):
             setter = getattr(part, f"set_{method}_request", None)
             if setter and takes(part, "sample_weight", method) and _request(part, method) is None:
                 setter(sample_weight=True)

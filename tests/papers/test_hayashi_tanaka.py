@@ -119,7 +119,7 @@ def test_the_leave_one_out_error_for_each_tau_is_that_of_refits(name):
     X += np.random.default_rng(0).normal(size=X.shape)
     fit = cw.fit(cw.model(name, tau="cv"), X, y)
     assert fit.tau_errors[fit.tau] == fit.tau_errors.min()
-    for tau, rate in fit.tau_errors[2:22:6].items():
+    for tau, rate in fit.tau_errors.iloc[2:22:6].items():
         model = cw.model(name, tau=tau)
         fits = [cw.fit(model, np.delete(X, i, 0), np.delete(y, i)) for i in range(len(y))]
         wrong = [each.predict(X[[i]])[0] != y[i] for i, each in enumerate(fits)]

@@ -42,7 +42,10 @@ def read_feather(data: bytes, options: Options) -> Grid:
         # The file does not say how long its text is, so that is counted as it is unpacked.
         batches, size = [], 0
         for batch in map(file.get_batch, range(file.num_record_batches)):
-            size += sum(getattr(column, "indices", column).nbytes for column in batch.columns)
+            size += sum(
+                getattr(column, "indices", column).get_total_buffer_size()
+                for column in batch.columns
+            )
             options.require_size(size, "expands to at least")
             batches.append(batch)
         return _grid(arrow.Table.from_batches(batches, file.schema), file.schema, options)
