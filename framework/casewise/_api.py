@@ -107,7 +107,8 @@ def diagnose(
             "executor must be a concurrent.futures.Executor. For Dask, use client.get_executor()."
         )
     model = full_model(request.resolve_model(model))
-    chosen = [*map(full_perturbation, request.resolve_perturbations(model, perturbations))]
+    asked_for = request.resolve_perturbations(model, perturbations, units=unit is not None)
+    chosen = [*map(full_perturbation, asked_for)]
     choice = request.MeasureChoice(model, measures, chosen, units=unit is not None)
     X, given = complete(model, X, Description(y, features, weights, unit, roles, formula, missing))
     if is_lazy(X):

@@ -69,9 +69,16 @@ def resolve_model(given: Any) -> Model:
     return model
 
 
-def resolve_perturbations(model: Model | FullModel, given: Any) -> list[Perturbation]:
+def resolve_perturbations(
+    model: Model | FullModel, given: Any, *, units: bool = False
+) -> list[Perturbation]:
     """The perturbations asked for, or the model's defaults."""
     items = full_model(model).perturbations if given is None else _several(given)
+    if units and given is None:
+        # A unit has no values to move, and leaving it out is what the user came for.
+        names = [getattr(item, "name", item) for item in items]
+        others = [i for i, name in zip(items, names, strict=True) if name != "displacement"]
+        items = others if "deletion" in names else ["deletion", *others]
     found = [build("perturbations", item, {}) if isinstance(item, str) else item for item in items]
     for item in found:
         if isinstance(item, type) or not callable(getattr(item, "respond", None)):

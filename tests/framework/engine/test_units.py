@@ -92,3 +92,10 @@ def test_a_unit_that_holds_a_whole_level_keeps_what_has_a_meaning():
 def test_what_needs_rows_is_refused(asked, cause):
     with pytest.raises(cw.CasewiseError, match=cause):
         cw.diagnose("lda", X, np.arange(12) % 2, unit=SITES, **asked)
+
+
+def test_a_model_that_moves_rows_by_default_leaves_units_out():
+    iris, units = cw.datasets.iris()[::3], np.arange(50) % 5
+    result = cw.diagnose(cw.model("fcm", clusters=2), iris, "species", unit=units)
+    assert result["influence"].source == "partition_sif" and "partition_effect" not in result
+    assert "without unit" in result.casewise.summary().lower()
