@@ -46,7 +46,22 @@ def _blas(modules_loaded: int) -> Any:
 @_shared
 def single_blas_thread() -> Restore:
     """Hold BLAS to one thread: its own threads make small products slow and erratic."""
-    return _blas(len(sys.modules)).limit(limits=1).restore_original_limits
+    blas = _blas(len(sys.modules))
+
+    def let_go() -> None:
+        # threadpoolctl 3.8 ignores all threads but the first to set a limit, until that one
+        # leaves a `with`. Here the thread that restores is often another.
+        with blas.limit(limits=None):
+            pass
+
+    limiter = blas.limit(limits=1)
+    let_go()
+
+    def restore() -> None:
+        limiter.restore_original_limits()
+        let_go()
+
+    return restore
 
 
 @_shared

@@ -106,3 +106,22 @@ def test_overlapping_borrowers_give_back_the_first_settings():
         for borrower in late:
             borrower.__exit__(None, None, None)
         assert state() == before
+
+
+def test_another_thread_can_give_back_what_one_borrowed():
+    program = """if True:
+        from concurrent.futures import ThreadPoolExecutor
+        from threadpoolctl import threadpool_info
+        from casewise._base.process import single_blas_thread
+        def state():
+            return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+        before, borrowed = state(), single_blas_thread()
+        borrowed.__enter__()
+        assert state() == {1} != before
+        ThreadPoolExecutor(1).submit(borrowed.__exit__, None, None, None).result()
+        assert state() == before
+    """
+    # OpenBLAS holds its default to the number of cores, but takes any that it is told later.
+    widened = "import numpy, threadpoolctl as t; t.threadpool_limits(2).__enter__()"
+    released = "t.threadpool_limits(None).__exit__(None, None, None)"
+    subprocess.run([sys.executable, "-c", f"{widened}; {released}\n{program}"], check=True)
