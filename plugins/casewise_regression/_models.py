@@ -40,6 +40,10 @@ class Borrowed:
     verify: Any
 
 
+def _rows(fit: RegressionFit) -> float:
+    return fit.df_residual + fit._axes.shape[1]
+
+
 def _require_among(what: str, value: object, choices: Any) -> None:
     if not isinstance(value, str) or value not in choices:
         raise CasewiseError(f"{what} must be one of {listed(choices)}, not {value!r}.")
@@ -97,6 +101,11 @@ class _Regression(Judged, Model):
             fit = fit_least_squares(data, weights, start, intercept, errors)
         else:
             fit = fit_likelihood(data, weights, start, intercept, family, errors)
+        if start is not None and fit._blind is not None and _rows(start) - _rows(fit) == 1:
+            # A set or a unit may take a whole level along, and the other terms keep their meaning.
+            raise CasewiseError(
+                f"The other rows leave the term {listed(fit.terms[fit._lost])} undetermined."
+            )
         fit = with_robust_errors(fit, data, weights)
         if start is None and self._borrowed is not None:
             self._borrowed.verify(fit)

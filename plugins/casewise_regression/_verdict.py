@@ -43,7 +43,9 @@ class Judged:
         )
         if fit._family.name != "binomial":
             return evidence
-        return replace(evidence, posterior=functools.partial(_posterior, fit), assign=_assign)
+        # With weights, a row is as a rule a share of many trials, and has no class.
+        assign = None if "weights" in result.coords else _assign
+        return replace(evidence, posterior=functools.partial(_posterior, fit), assign=assign)
 
 
 def _cooks_distance(fit: RegressionFit, influence: xr.DataArray) -> xr.DataArray:

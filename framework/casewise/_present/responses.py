@@ -49,6 +49,7 @@ def entry_name(variable: xr.DataArray, flat: int) -> str:
         f"{dim.removesuffix('_2')} " * (not isinstance(label, str)) + shown(label, 40)
         for dim, label in labels.items()
     ]
+    parts = [f"column {part}" if part.isdecimal() else part for part in parts]
     link = "for" if " of " in name or len(parts) > 1 else "of"
     return f"the {name} {link} {' and '.join(parts)}" if parts else f"the {name}"
 

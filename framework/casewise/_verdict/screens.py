@@ -117,8 +117,9 @@ class _Look:
         self.each = [plain for plain, _ in found]
         self.shift, bare = np.fmax.reduce(np.reshape(found, (-1, 2, len(cases))), initial=np.nan)
         enough = limit(screens.yardsticks, screens.sizes.sum())
-        # In a tiny class every case holds a large share of the variance.
-        judged = screens.sizes[group] >= FEWEST
+        # In a tiny class every case holds a large share of the jackknife's variance.
+        jackknife = any(yardstick.leaders is not None for yardstick in screens.yardsticks)
+        judged = screens.sizes[group] >= FEWEST * jackknife
         self.moves = (self.shift >= enough) & judged
         self.leads = (values["influence"] > screens.cutoffs[group]) & ~(
             self.shift < screens.least_shift
