@@ -185,5 +185,8 @@ def test_qdas_evidence_is_free_of_the_priors():
     fit = cw.fit(model, X, CLASSES)
     evidence = model.case_evidence(fit, cw.diagnose(model, X, CLASSES))
     equal = cw.diagnose(cw.model("qda", priors="equal"), X, CLASSES).loo_posterior
-    assert_close(evidence.posterior / evidence.posterior.sum("group"), equal, 1e-12)
+    # They are tempered, the more so the fewer rows the smallest class has for each column.
+    equal = equal ** (1 - (X.shape[1] + 2) / np.bincount(CLASSES).min())
+    found = evidence.posterior / evidence.posterior.sum("group")
+    assert_close(found, equal / equal.sum("group"), 1e-12)
     assert (evidence.assign(fit, Block(X, CLASSES, WEIGHTS, np.arange(60))) == fit.predict(X)).all()
