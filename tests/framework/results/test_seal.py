@@ -1,5 +1,7 @@
 """A saved result loads as it was saved, or not at all."""
 
+import multiprocessing
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -22,16 +24,18 @@ def test_no_flipped_bit_loads_with_other_content(iris, saved):
     whole = saved.read_bytes()
     seal = 8 * (len(whole) - 51) + np.arange(0, 8 * 51, 41)
     refused = 0
-    for bit in [*np.random.default_rng(0).integers(8 * len(whole), size=1000), *seal]:
-        flipped = bytearray(whole)
-        flipped[bit // 8] ^= 1 << bit % 8
-        saved.write_bytes(flipped)
-        try:
-            loaded = cw.load(saved)
-        except cw.CasewiseError as error:
-            refused += "damaged" in str(error)
-        else:
-            xr.testing.assert_identical(loaded, iris)
+    # A damaged header can hang the netCDF library, so each load runs where it can be given up.
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        for bit in [*np.random.default_rng(0).integers(8 * len(whole), size=1000), *seal]:
+            flipped = bytearray(whole)
+            flipped[bit // 8] ^= 1 << bit % 8
+            saved.write_bytes(flipped)
+            try:
+                loaded = pool.apply_async(cw.load, [saved]).get(timeout=120)
+            except cw.CasewiseError as error:
+                refused += "damaged" in str(error)
+            else:
+                xr.testing.assert_identical(loaded, iris)
     assert refused >= 1000
 
 

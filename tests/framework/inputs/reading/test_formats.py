@@ -251,6 +251,17 @@ def vast_portable(path):
     pyreadstat.write_por(pd.DataFrame(np.zeros((70_000, 10)), columns=[*"ABCDEFGHIJ"]), path)
 
 
+def vast_sas(path):
+    write = pyreadstat.write_xport if path.suffix == ".xpt" else pyreadstat.write_sas7bdat
+    write(pd.DataFrame(np.full((70_000, 10), "a"), columns=[*"ABCDEFGHIJ"]), path)
+
+
+def vast_arff(path):
+    with gzip.open(path, "wb", compresslevel=1) as file:
+        file.write(b"@relation r\n@attribute x real\n@data\n")
+        file.writelines([b"0\n" * 500_000] * 500)
+
+
 CAPPED = """
 import resource, sys
 import casewise as cw, pandas, pyarrow.dataset, pyarrow.parquet, pyreadstat
@@ -277,6 +288,9 @@ def test_small_files_that_expand_are_refused_under_a_cap_on_memory(tmp_path):
         "t.zsav": vast_spss,
         "t.dta": vast_stata,
         "t.por": vast_portable,
+        "t.xpt": vast_sas,
+        "t.sas7bdat": vast_sas,
+        "t.arff.gz": vast_arff,
     }
     for name, write in writers.items():
         write(tmp_path / name)
