@@ -15,6 +15,7 @@ from casewise._base.threads import serial
 from casewise._contract.data import Array, Block, Data, Layout
 from casewise._engine.evaluation import Formulas, over_rows
 from casewise._inputs import side_columns, targets
+from casewise._inputs.suspects import Suspects, extremes
 from casewise._inputs.table import incomplete
 from casewise._results.assembly import status_of
 from casewise._verdict.sweep import Look, over_cases, spread
@@ -119,6 +120,8 @@ class Survey:
     digest: bytes = b""
     # The sum of each column after the features.
     totals: Any = None
+    # Of the features, and then of a target that is numbers.
+    suspects: tuple[Suspects, ...] = ()
 
 
 def survey(reader: Reader, X: Array, y: Array | None, place: Place) -> Survey:
@@ -150,7 +153,17 @@ def survey(reader: Reader, X: Array, y: Array | None, place: Place) -> Survey:
         (values[:HEAD_ROWS].copy(), first),
         digest.digest(),
         values[:, len(reader.layout.features) :].sum(axis=0),
+        _suspects(reader, values, codes) if len(values) else (),
     )
+
+
+def _suspects(reader: Reader, values: Array, y: Array | None) -> tuple[Suspects, ...]:
+    X, left = values[:, : len(reader.layout.features)], np.zeros(len(values), bool)
+    found = [Suspects.of(X, extremes(X), left, reader.layout)]
+    if reader.kind == "numbers" or OUTCOME in reader.sides:
+        outcomes = reader.assemble(values, y).y.reshape(len(values), -1)
+        found.append(Suspects.of(outcomes, extremes(outcomes), left))
+    return tuple(found)
 
 
 def reduce(

@@ -62,6 +62,8 @@ def as_table(dataset: xr.Dataset, given: Description) -> tuple[xr.DataArray, Des
     coords |= (
         {"obs": dataset.indexes[table.row].rename("obs")} if table.row in dataset.indexes else {}
     )
+    if features is not None:
+        given = dataclasses.replace(given, features=list(coords["feature"]))
     return xr.DataArray(values, dims=("obs", "feature"), coords=coords), given
 
 

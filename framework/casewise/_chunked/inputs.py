@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import operator
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -18,7 +19,7 @@ from dask.base import is_dask_collection
 from casewise._base.errors import CasewiseError
 from casewise._chunked import chunks, sides, tasks
 from casewise._chunked.data import ChunkedData, Part
-from casewise._contract.data import Array, Data
+from casewise._contract.data import Array, Data, Layout
 from casewise._contract.normalised import FullModel
 from casewise._contract.row_labels import RowNames
 from casewise._inputs import frames, side_columns, targets
@@ -60,7 +61,7 @@ def prepare(model: FullModel, X: Any, given: Description) -> Table:
     array = (da.concatenate([array, *after], axis=1) if after else array).rechunk({1: -1})
     target, kind, vocabulary = _target(y, model.target, rows, labelled, array.chunks[0])
     reader = chunks.Reader(layout, kind, vocabulary, (*extras, *[chunks.OUTCOME] * len(outcomes)))
-    return _surveyed(reader, array, target, rows, extras, given.missing)
+    return _surveyed(reader, array, target, rows, extras, given)
 
 
 def _surveyed(
@@ -69,7 +70,7 @@ def _surveyed(
     target: da.Array | None,
     rows: pd.Index,
     extras: Mapping[str, Side],
-    missing: str,
+    given: Description,
 ) -> Table:
     """The first pass."""
     layout, kind = reader.layout, reader.kind
@@ -89,7 +90,8 @@ def _surveyed(
     ]
     if firsts[-1] < len(rows):
         empty = layout.features[np.all([survey.empty for survey in surveys], axis=0)]
-        report_missing(len(rows) - firsts[-1], names, _absent(parts), empty, missing)
+        report_missing(len(rows) - firsts[-1], names, _absent(parts), empty, given.missing)
+    _warn_of_suspects(surveys, layout, ids=given.features is None)
     for key, total in zip(extras, np.sum([s.totals for s in surveys], axis=0), strict=False):
         if side_columns.is_weight(key):
             side_columns.require_some_weight(total)
@@ -105,6 +107,14 @@ def _surveyed(
     coords |= {side_columns.coordinate(key): sides.shown(side) for key, side in extras.items()}
     attrs = record(layout, extras, None)
     return Table(data, len(rows), coords, None, finish_digest(digest, reader.layout), attrs)
+
+
+def _warn_of_suspects(surveys: Sequence[chunks.Survey], layout: Layout, *, ids: bool) -> None:
+    each = zip(*(survey.suspects for survey in surveys if survey.complete), strict=True)
+    features, *outcomes = (functools.reduce(operator.add, found) for found in each)
+    dataclasses.replace(features, ids=features.ids if ids else ()).warn(layout.features)
+    for found in outcomes:
+        found.warn(layout.targets or ["y"])
 
 
 def _unpack(X: Any) -> tuple[da.Array, pd.Index, pd.Index, bool]:

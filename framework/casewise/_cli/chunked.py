@@ -6,15 +6,20 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from casewise._base.errors import CasewiseError, require_dask
+from casewise._contract.data import Array
 from casewise._inputs.reading.cells import as_cells
+from casewise._inputs.reading.codes import without_codes
 from casewise._inputs.reading.columns import match_column
-from casewise._inputs.reading.netcdf import table_variables
-from casewise._inputs.reading.netcdf_values import require_whole, with_dates
+from casewise._inputs.reading.netcdf import TableVariables, feature_names, table_variables
+from casewise._inputs.reading.netcdf_values import masked, require_whole, with_dates
+from casewise._inputs.reading.options import missing_codes
 
 _PATIENCE = "10s"
 
@@ -40,7 +45,7 @@ def connected(address: str | None) -> Iterator[Executor | None]:
 
 
 @contextmanager
-def opened(name: str, rows: int, id: str | None) -> Iterator[xr.Dataset]:
+def opened(name: str, rows: int, id: str | None, na_values: Any) -> Iterator[xr.Dataset]:
     """A netCDF file's table in chunks of `rows`, labelled as `read_table` would label it."""
     require_dask("--chunks")
     file = Path(name).expanduser().absolute()
@@ -66,4 +71,32 @@ def opened(name: str, rows: int, id: str | None) -> Iterator[xr.Dataset]:
         elif table.row not in dataset.indexes:
             labels = pd.RangeIndex(1, dataset.sizes[table.row] + 1)
             dataset = dataset.assign_coords({table.row: labels})
-        yield dataset
+        yield _without_codes(dataset, table, na_values) if na_values else dataset
+
+
+def _without_codes(dataset: xr.Dataset, table: TableVariables, na_values: Any) -> xr.Dataset:
+    vectors = [name for name in table.vectors if name in dataset.data_vars]
+    inner = [] if table.matrix is None else feature_names(dataset, table)
+    codes: dict[Any, list[str]] = {name: [] for name in (*vectors, *inner)}
+    for given, code in missing_codes(na_values):
+        for column in codes if given is None else [match_column(given, list(codes))]:
+            codes[column].append(code)
+    wanted: dict[Any, list[list[str]]] = {name: [codes[name]] for name in vectors}
+    if table.matrix is not None:
+        wanted[table.matrix] = [codes[name] for name in inner]
+    for name, each in wanted.items():
+        variable = masked(dataset.variables[name]).transpose(table.row, ...)
+        if any(each) and variable.dtype.kind in "iufSUO":
+            meta = np.empty((0,) * variable.ndim, float if variable.dtype.kind in "iuf" else object)
+            data = variable.chunk(dict.fromkeys(variable.dims[1:], -1)).data
+            dataset = dataset.assign(
+                {name: (variable.dims, data.map_blocks(_coded, each, meta=meta))}
+            )
+    return dataset
+
+
+def _coded(chunk: Array, codes: list[list[str]]) -> Array:
+    """A chunk with NaN for each column's codes."""
+    columns = chunk.reshape(len(chunk), len(codes)).T
+    cells = [c.astype(float) if c.dtype.kind in "iuf" else as_cells(c) for c in columns]
+    return np.column_stack([*map(without_codes, cells, codes)]).reshape(chunk.shape)

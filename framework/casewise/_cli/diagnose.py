@@ -182,9 +182,10 @@ def _table(
 ) -> Any:
     if chunks is None:
         return read_table(file, text=text, **reading)
-    if unused := [name for name, value in reading.items() if value is not None and name != "id"]:
+    used = {name: reading[name] for name in ("id", "na_values")}
+    if unused := [name for name in reading if reading[name] is not None and name not in used]:
         warn(f"--{unused[0].replace('_', '-')} has no effect with --chunks.")
-    return stack.enter_context(chunked.opened(file, chunks, reading["id"]))
+    return stack.enter_context(chunked.opened(file, chunks, **used))
 
 
 def _read_again(file: str, reading: dict[str, Any]) -> Any:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,15 @@ import numpy as np
 from casewise._base.errors import counted, listed, warn
 from casewise._contract.data import Array, Layout
 
-_HEAD, _FEWEST_COUNTED = 64, 10
+_HEAD, _FEWEST_COUNTED, _SHORT = 64, 10, 20
 _FOLD = 32
-# Names that only an id has, those that a measurement may have too, and those of a trend.
+# Names that only an id has, those that a measurement may have too, and those of a variable.
 _ID = re.compile(r"(.* )?(u?ids?|identifier|subject|subj|row ?names?)( no| nr| num(ber)?)?|id .*")
-_PERHAPS_ID = re.compile(r"(.* )?(no|nr|num(ber)?|code|key|serial|case|record|sample|patient)")
-_TIME = re.compile(r"\b(t|time|trend|period|date|age|yr|(year|quarter|month|week|day|hour)s?)\b")
+_PERHAPS_ID = re.compile(r"(.* )?(no|nr|code|key|serial|case|record|sample|patient)|.* num(ber)?")
+_VARIABLE = re.compile(
+    r"\b(t|time|trend|period|date|age|yr|(year|season|quarter|month|week|day|hour)s?"
+    r"|count|dose|rank|score)\b"
+)
 
 _NINES = [float("9" * n + tail) for n in range(2, 11) for tail in ("", ".9", ".99")]
 # Then the ends of 16-bit integers, and what netCDF stores in a cell that was never written.
@@ -24,20 +29,72 @@ _LONG_CODES = np.array([*_NINES, 32767, 32768, 9.969209968386869e36])
 _CODES = np.array([9, 9.99, *_LONG_CODES])
 
 
-def warn_of_ids(values: Array, layout: Layout) -> None:
-    """Warn of features that only label the rows. The user did not choose them by name."""
+@dataclass(frozen=True, eq=False)
+class Suspects:
+    """What some rows show of their columns. ``a + b`` gives that of both.
+
+    Attributes
+    ----------
+    ends
+        The columns' `extremes`.
+    codes
+        By column and value, how often that looks like a code for a missing one.
+    ids
+        The columns that look like ids, as judged from `rows` rows.
+    """
+
+    ends: Array
+    codes: Counter[tuple[int, float]]
+    ids: Sequence[int]
+    rows: int
+
+    @classmethod
+    def of(cls, values: Array, ends: Array, left: Array, layout: Layout | None = None) -> Suspects:
+        """`left` marks the rows that are not fitted. Ids are sought among a `layout`'s features."""
+        codes = Counter[tuple[int, float]]()
+        # Only the extremes can be codes, so a sound column costs nothing more.
+        for at, end in np.argwhere(_among(ends, _CODES).T).tolist():
+            codes[at, ends[end, at]] = _times_as_code(values[:, at][~left], ends[end, at])
+        return cls(ends, +codes, [] if layout is None else _ids(values, layout), len(values))
+
+    def __add__(self, other: Suspects) -> Suspects:
+        ends, longer = extremes(np.vstack([self.ends, other.ends])), max(self, other, key=_rows)
+        codes = (self.codes + other.codes).items()
+        kept = Counter({(at, code): count for (at, code), count in codes if code in ends[:, at]})
+        return Suspects(ends, kept, longer.ids, longer.rows)
+
+    def warn(self, names: Sequence[Any] | Array) -> None:
+        """One warning for the codes, and one for the ids."""
+        if self.codes:
+            ((at, code), count), *rest = sorted(self.codes.items())
+            others = dict.fromkeys(names[other] for (other, _), _ in rest if other != at)
+            also = f" The same goes for {listed(others)}." if others else ""
+            warn(
+                f"Column {listed([names[at]])} holds {code:.7g} in {counted(count, 'row')}, apart "
+                f"from its other values, and that is fitted as a number.{also} If it means "
+                "missing, make it NaN, or read the file with "
+                f"na_values={code:.12g} (--na-values={code:.12g})."
+            )
+        if self.ids:
+            warn(
+                f"Column {listed([names[at] for at in self.ids])} looks like an id, and is used as "
+                "a feature. If it only labels rows, make it the index (--id) or the `unit` "
+                "(--unit). If it is meant, name it in `features`."
+            )
+
+
+def _rows(found: Suspects) -> int:
+    return found.rows
+
+
+def _ids(values: Array, layout: Layout) -> list[int]:
     head = values[:_HEAD]
-    whole = np.flatnonzero(((head == np.rint(head)) | np.isnan(head)).all(axis=0))
+    whole = np.flatnonzero(((head == np.rint(head)) | np.isnan(head)).all(axis=0)).tolist()
     ids = [
         at for at in whole if at not in layout.levels and _is_id(values[:, at], layout.features[at])
     ]
     # With no other feature, these are meant: a trend, or ranks.
-    if 0 < len(ids) < values.shape[1]:
-        warn(
-            f"Column {listed(layout.features[ids])} looks like an id, and is used as a feature. "
-            "If it only labels rows, make it the index (--id) or the `unit` (--unit). If it is "
-            "meant, name it in `features`."
-        )
+    return ids if len(ids) < len(layout.features) else []
 
 
 def _is_id(column: Array, name: Any) -> bool:
@@ -48,10 +105,15 @@ def _is_id(column: Array, name: Any) -> bool:
     )
     if _ID.fullmatch(words):
         return len(np.unique(column[~np.isnan(column)])) > 2
-    if len(column) < _FEWEST_COUNTED or _TIME.search(words) or not _differ(column[:_HEAD]):
+    # R calls row names X, and people call a variable x.
+    meant = _VARIABLE.search(words) or re.fullmatch(r"x\d*", str(name))
+    if len(column) < _FEWEST_COUNTED or meant or not _differ(column[:_HEAD]):
         return False
-    # Distinct whole numbers that leave few gaps count the rows, in whatever order.
+    # Distinct whole numbers that leave few gaps count the rows, in whatever order. A short run
+    # that does not count up from 1 is more often a ranking, or a frequency table's values.
     counts = np.fmax.reduce(column) - np.fmin.reduce(column) < 1.25 * len(column)
+    if len(column) < _SHORT:
+        counts &= column[0] == 1 and not (np.diff(column) < 0).any()
     return bool(counts or _PERHAPS_ID.fullmatch(words)) and _differ(column)
 
 
@@ -72,27 +134,6 @@ def extremes(block: Array) -> Array:
     return np.array([np.fmin.reduce(rest), np.fmax.reduce(rest)])
 
 
-def warn_of_codes(values: Array, ends: Array, names: Sequence[Any] | Array, left: Array) -> None:
-    """Warn of values such as −999 that lie apart from the rest of their column.
-
-    `ends` are the `extremes` of `values`, so that a sound column costs nothing more. `left`
-    marks the rows that are not fitted.
-    """
-    found = []
-    for at, end in np.argwhere(_among(ends, _CODES).T):
-        if count := _times_as_code(values[:, at][~left], ends[end, at]):
-            found.append((ends[end, at], names[at], count))
-    if found:
-        code, name, count = found[0]
-        others = dict.fromkeys(other for _, other, _ in found if other != name)
-        also = f" The same goes for {listed(others)}." if others else ""
-        warn(
-            f"Column {listed([name])} holds {code:.7g} in {counted(count, 'row')}, apart from its "
-            f"other values, and that is fitted as a number.{also} If it means missing, make it "
-            f"NaN, or read the file with na_values={code:.12g} (--na-values={code:.12g})."
-        )
-
-
 def _among(values: Array, codes: Array) -> Array:
     # In single precision, since 99.9 may have been stored so.
     with np.errstate(over="ignore"):
@@ -109,5 +150,5 @@ def _times_as_code(column: Array, code: float) -> int:
     if not rest.size or (code > -99 and count < 2) or (code == 9 and 4 * count > len(column)):
         return 0
     low, high = rest.min(), rest.max()
-    apart = max(low - code, code - high) > high - low > 0
+    apart = high > low and max(low - code, code - high) > max(high - low, size / 10)
     return count if apart or code < 0 <= low < high else 0

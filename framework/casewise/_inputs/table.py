@@ -18,11 +18,12 @@ from casewise._base.threads import in_order
 from casewise._contract.data import Array, Data, Layout
 from casewise._contract.normalised import FullModel
 from casewise._contract.row_labels import RowNames
-from casewise._inputs import frames, side_columns, suspects, targets, totals, units
+from casewise._inputs import frames, side_columns, targets, totals, units
 from casewise._inputs.description import Description, require_no_target
 from casewise._inputs.features import matrix
 from casewise._inputs.reading.netcdf_values import as_meant
 from casewise._inputs.side_columns import UNIT, Side
+from casewise._inputs.suspects import Suspects, extremes
 
 _DIGEST_NUMBERS = 1 << 17
 
@@ -74,12 +75,12 @@ def prepare(model: FullModel, X: Any, given: Description) -> Table:
     names, coords = RowNames.of(frame.index)
     y, groups = _target(model, outcomes, coords, absent, given.y)
     # A model that takes gaps or text prepares its own columns, and may deal with codes and ids.
-    suspects.warn_of_codes(values, np.where(allowed, np.nan, ends), layout.features, absent)
-    if given.features is None and given.formula is None and not model.takes_text:
-        suspects.warn_of_ids(values, layout)
+    unnamed = given.features is None and given.formula is None and not model.takes_text
+    ends = np.where(allowed, np.nan, ends)
+    Suspects.of(values, ends, absent, layout if unnamed else None).warn(layout.features)
     if y is not None and groups is None:
         block, called = y.reshape(len(y), -1), [part.name or "y" for part in outcomes]
-        suspects.warn_of_codes(block, suspects.extremes(block), called, absent)
+        Suspects.of(block, extremes(block), absent).warn(called)
     totals.warn_of_totals(frame, names, absent)
     for column in (y, *(side.values for side in sides.values())):
         for start in range(0, 0 if column is None else len(column), _DIGEST_NUMBERS):
@@ -216,7 +217,7 @@ def _survey(
     def look(part: slice) -> tuple[Array, Array, bytes]:
         block = np.ascontiguousarray(values[part])
         gaps = incomplete(block, labels[part], layout, allowed)
-        return gaps, suspects.extremes(block), xxhash.xxh3_128_digest(block.data)
+        return gaps, extremes(block), xxhash.xxh3_128_digest(block.data)
 
     # Cut by a rule of its own, since the digest must not depend on the size of blocks.
     step = max(1, _DIGEST_NUMBERS // values.shape[1])
@@ -224,7 +225,7 @@ def _survey(
     masks, ends, digests = zip(*in_order(look, parts), strict=True)
     return (
         np.concatenate(masks),
-        suspects.extremes(np.vstack(ends)),
+        extremes(np.vstack(ends)),
         xxhash.xxh3_128(b"".join(digests)),
     )
 

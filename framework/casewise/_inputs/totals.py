@@ -53,7 +53,9 @@ def _labelled(values: Array, texts: list[pd.Index | pd.Series]) -> set[int]:
         if not _PHRASE.search("\n".join(set(cells))):
             continue
         rows = [row for row, cell in enumerate(cells) if _PHRASE.search(cell)]
-        if len(rows) == 1 and _WORD.fullmatch(cells[rows[0]]):
+        # Amid the rows, another word may be a name: Somme is a department of France.
+        lone = len(rows) == 1 and (rows[0] in (0, len(cells) - 1) or "tota" in cells[rows[0]])
+        if lone and _WORD.fullmatch(cells[rows[0]]):
             found.add(rows[0])
         edges, others = [-1, *rows, len(values)], np.delete(values, rows, axis=0)
         borne_out = []

@@ -51,10 +51,19 @@ def test_an_id_among_the_features(table, name, values):
         ("lipid", SCATTERED),
         ("ID", np.linspace(0.5, 3, N)),
         ("egg number", np.arange(N) % 5),
+        ("number", SCATTERED),
+        ("x1", np.arange(N) + 1),
     ],
 )
 def test_measurements_that_resemble_ids(table, name, values):
     assert heard(table.assign(**{name: values})) == ""
+
+
+def test_a_short_run_is_a_counter_only_from_one(table):
+    short = table[::2]
+    assert "looks like an id" in heard(short.assign(chest=np.arange(1, 13)))
+    assert heard(short.assign(chest=np.arange(33, 45))) == ""
+    assert heard(short.assign(chest=np.arange(12) * 5 % 12 + 1)) == ""
 
 
 def test_a_counter_in_an_array_is_named_unless_it_is_the_only_feature(table):
@@ -84,10 +93,32 @@ def test_a_code_for_missing(table, column, codes, shown, kind):
 
 
 @pytest.mark.parametrize(
-    "values", [np.arange(N) % 10, np.arange(N) % 8 * 10 + 29, np.arange(N) % 7 * 3 - 9]
+    "values",
+    [np.arange(N) % 10, np.arange(N) % 8 * 10 + 29, np.arange(N) % 7 * 3 - 9, [92, 95, 99] * 8],
 )
 def test_nines_at_the_end_of_an_ordinary_range(table, values):
     assert heard(table.assign(score=values)) == ""
+
+
+def in_chunks(table):
+    return table.to_xarray().chunk(12)
+
+
+def test_chunks_get_the_warnings_of_the_whole_table(table):
+    table["id"] = SCATTERED
+    table.loc[[2, 7, 20], "mass"] = -999
+    assert heard(in_chunks(table)) == heard(table)
+    assert "-999 in 3 rows" in heard(table) and "looks like an id" in heard(table)
+    assert heard(in_chunks(table), features=["length", "id"]) == ""
+    assert "'mass' holds -999 in 3 rows" in heard(
+        in_chunks(table), "mass", "ols", features="length"
+    )
+
+
+def test_a_value_that_only_one_chunk_finds_apart_is_no_code(table):
+    table["score"] = [*range(10), 99, 99, *range(50, 290, 20)]
+    assert "holds 99" in heard(table[:12], "length", "ols")
+    assert heard(in_chunks(table)) == ""
 
 
 def with_rows(table, rows):
@@ -118,6 +149,7 @@ def test_a_total_that_is_named_in_the_index(table):
 def test_a_total_that_is_not_fitted_and_a_name_that_is_no_total(table):
     assert "totals" not in heard(with_rows(table, {N: [None, *table[["length", "mass"]].sum()]}))
     assert heard(table.rename(index={3: "Total Recall", 9: "Mean Streets"})) == ""
+    assert heard(table.rename(index={9: "Somme"})) == ""
 
 
 @pytest.mark.parametrize("name", ["iris", "wine", "food"])

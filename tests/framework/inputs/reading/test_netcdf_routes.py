@@ -154,3 +154,22 @@ def test_a_valid_range_does_not_outlast_a_change_of_units(tmp_path):
     path = written(tmp_path / "t.nc", attrs={"valid_max": 100.0}, last=20)
     with xr.open_dataset(path) as ds, xr.set_options(keep_attrs=True):
         assert diagnosed(ds.assign(b=ds["b"] * 1000)).rows_used == N
+
+
+@pytest.mark.parametrize("as_matrix", [False, True])
+@pytest.mark.parametrize("labels", [KIND, np.array(["u", "v"])[KIND]])
+def test_declared_codes_are_missing_in_chunks_too(tmp_path, as_matrix, labels):
+    values, labels = VALUES.copy(), labels.copy()
+    values[0, 3], values[1, 14], values[0, 20], labels[25] = -999, 21, 21, 7
+    table = xr.Dataset({"a": ("row", values[0]), "b": ("row", values[1])})
+    table = table.to_dataarray("feature").to_dataset(name="X") if as_matrix else table
+    table.assign(kind=("row", labels)).to_netcdf(path := tmp_path / "t.nc")
+    words = f"diagnose {path} --target kind -o {tmp_path / 'out.nc'} --na-values=-999"
+    words += " --na-values B=21 --na-values kind=7"
+    found = []
+    for more in ("", " --chunks 12"):
+        done = CliRunner().invoke(main, (words + more).split(), catch_exceptions=False)
+        assert "missing in 3 of 30 rows (4, 15, 26)" in done.stderr, done.stderr
+        found.append(cw.load(tmp_path / "out.nc"))
+    np.testing.assert_allclose(found[0].eigenvalue_sif, found[1].eigenvalue_sif, rtol=1e-9)
+    assert [*map(str, found[0].group.values)] == [*map(str, found[1].group.values)]
