@@ -121,6 +121,9 @@ def diagnose(
         study = Study(model, table.data, method, executor)
         wanted = choice.measures(study.fit)
         asked = perturbations is not None
+        if unit is not None and not asked and method == "auto" and study.via is None:
+            # By refits, the other defaults would take several for each unit.
+            chosen = [p for p in chosen if p.name == "deletion"]
         pairs = [(p, request.accepted(p, choice.meant_for(p, wanted), asked=asked)) for p in chosen]
         variables = plan(study, wanted, pairs)
         values, sweep = _values(study, table, variables)

@@ -18,7 +18,7 @@ def pulls():
 
 
 def test_n_counts_units_and_obs_holds_their_labels():
-    ds = cw.diagnose(Mean(), X, unit=SITES)
+    ds = cw.diagnose(Mean(), X, unit=SITES, perturbations=["deletion", "contamination"])
     sizes = ds["unit_rows"].to_numpy()[:, None]
     assert ds["obs"].dtype == np.int64 and ds["obs"].values.tolist() == YEARS
     assert sizes.ravel().tolist() == [3, 2, 2, 1, 4] and ds.attrs["rows_used"] == 12
@@ -32,7 +32,7 @@ def test_labels_keep_their_type():
     assert cw.diagnose(Mean(), X, unit=days)["obs"].dtype.kind == "M"
 
 
-def test_deletion_takes_one_refit_a_unit():
+def test_the_defaults_take_one_refit_a_unit():
     fits = []
 
     class Counted(Mean):
@@ -40,7 +40,7 @@ def test_deletion_takes_one_refit_a_unit():
             fits.append(start)
             return super().fit(data, weights, start=start)
 
-    cw.diagnose(Counted(), X, unit=SITES, measures=[MEAN], perturbations=["deletion"])
+    cw.diagnose(Counted(), X, unit=SITES, measures=[MEAN])
     assert len(fits) == 1 + len(YEARS)
 
 
