@@ -38,7 +38,10 @@ def mean_scores(
     """
     name = _response(result, variable)
     rows = _of_group(plotting.rows_to_draw(result, [name], labels=labels), group)
-    member = pd.Index(rows["group"].to_numpy()).get_indexer(rows["target"].to_numpy())
+    # Units that straddle the groups belong to none.
+    member = np.full(rows.sizes["obs"], -1)
+    if "target" in rows.coords:
+        member = pd.Index(rows["group"].to_numpy()).get_indexer(rows["target"].to_numpy())
     values = rows[name].to_numpy()
     other = member[:, None] != np.arange(values.shape[1])
     harm = np.where(other & ~np.isnan(values), -values, -np.inf)
@@ -78,6 +81,8 @@ def summed_scores(
 def _of_group(rows: xr.Dataset, group: Hashable | None) -> xr.Dataset:
     if group is None:
         return rows
+    if "target" not in rows.coords:
+        raise CasewiseError("These units straddle the groups, so leave out `group`.")
     return rows.isel(obs=(rows["target"] == plotting.select(rows["group"], group=group)).to_numpy())
 
 

@@ -54,3 +54,11 @@ def test_a_wrong_option_lists_the_choices(result, options, message):
 def test_another_models_result_is_refused():
     with pytest.raises(cw.CasewiseError, match="'msm' and 'clafic'"):
         drawn(cw.diagnose("lda", cw.datasets.wine(), "cultivar"))
+
+
+def test_units_that_straddle_the_groups_are_drawn_in_every_band():
+    table = five_groups(0)[0]
+    units = cw.diagnose(cw.model("msm", tau=TAU), table, "group", unit=np.arange(len(table)) % 4)
+    assert_allclose(np.column_stack(drawn(units)[1]), np.sort(units.mean_score_sif, axis=0))
+    with pytest.raises(cw.CasewiseError, match="straddle"):
+        drawn(units, group=units.group.values[0])
