@@ -8,6 +8,12 @@ import pytest
 
 from casewise.protocol import Distance, Model, Statistic
 
+# Even without a dashboard, Dask's scheduler takes port 8787, which tests side by side fight over.
+OWN_PORTS = {
+    "host": "127.0.0.1",
+    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+}
+
 
 def program(name, package):
     """The path of an outside program. Without it a test fails in CI, and elsewhere says so."""

@@ -17,6 +17,7 @@ from distributed import Client, LocalCluster
 import casewise as cw
 from casewise._cli import main
 from casewise._results import slabs
+from support import OWN_PORTS
 
 # The groups are sorted, so most of these chunks lack one; one is a single row, one is empty.
 SIZES = (70, 1, 0, 129, 40)
@@ -24,7 +25,7 @@ SIZES = (70, 1, 0, 129, 40)
 
 @pytest.fixture(scope="module")
 def cluster():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    options = {"silence_logs": 50, **OWN_PORTS}
     with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as started:
         yield started
 

@@ -16,7 +16,7 @@ import casewise as cw
 import structured_models as models
 from casewise.protocol import Distance, MomentModel, Statistic
 from structured_models import COEFFICIENT, ODDS, SHIFT, Logistic, Poisson, Ratio
-from support import assert_close, groups_of
+from support import OWN_PORTS, assert_close, groups_of
 
 MOMENTS, EQUATIONS = 1e-8, 1e-6
 # What refits can give by first and second differences.
@@ -383,7 +383,7 @@ def test_a_larger_table_takes_no_more_visits_a_row(base, method, table, measure,
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
+    options = {"n_workers": 1, "threads_per_worker": 2, "protocol": "tcp://", **OWN_PORTS}
     with Client(processes=False, set_as_default=False, **options) as started:
         yield started
 
