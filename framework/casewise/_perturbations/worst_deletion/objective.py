@@ -12,6 +12,7 @@ import numpy as np
 from casewise._base.errors import CasewiseError, recorded
 from casewise._contract.data import Array
 from casewise._contract.measures import Distance, Measure
+from casewise._engine.evaluation import FRAGILE, formulas_of, over_rows
 from casewise._engine.refits import quietly
 from casewise._engine.study import Study
 from casewise._perturbations.contamination import Contamination
@@ -73,6 +74,9 @@ class Objective:
         self.refits = 3 + (0 if self._exact else self._shortlist)
         if self._route and study._how(self._route.name, measure):
             self.refits += study.data.n
+        elif isinstance(self._route, Deletion):
+            # The formula leaves these to refits.
+            self.refits += int(over_rows(formulas_of(study, []), study.data)[FRAGILE].sum())
 
     def __call__(self, rows: Rows) -> float:
         return float(self.of([rows])[0])
@@ -105,10 +109,7 @@ class Objective:
         others = np.delete(np.arange(self.study.data.n), np.array(rows, np.intp))
         values = np.zeros(len(others))
         if self._route is not None:
-            with quietly():
-                rest = self.study.without(rows) if rows else self.study
-                gains = self._gains(rest, Influences(rest, self._route, self._guide.measure))
-                values = gains + (self._guide.of(rest) if self._exact else 0)
+            values = self._promises(self._route, rows)
         order = _best(values, max(count, self._shortlist))
         others, values = others[order], values[order]
         if not self._exact:
@@ -117,6 +118,18 @@ class Objective:
             order = np.append(_best(values[:tried], tried), np.arange(tried, len(others)))
             others, values = others[order], values[order]
         return others[:count], values[:count]
+
+    def _promises(self, route: Deletion | Contamination, rows: Rows) -> Array:
+        """What the formula says of each other row. At a dead end, no row can follow."""
+        try:
+            with quietly():
+                rest = self.study.without(rows) if rows else self.study
+                gains = self._gains(rest, Influences(rest, route, self._guide.measure))
+                return gains + (self._guide.of(rest) if self._exact else 0)
+        except CasewiseError:
+            if not rows:
+                raise
+            return np.full(self.study.data.n - len(rows), -np.inf)
 
     def _gains(self, study: Study, influences: Influences) -> Array:
         """What deleting each row adds."""
