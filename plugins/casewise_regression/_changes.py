@@ -51,11 +51,18 @@ class Changes:
         """The square root of the dispersion, as a divisor."""
         return np.sqrt(np.where(self.dispersion > 0, self.dispersion, np.nan))
 
-    @functools.cached_property
+    def times_coefficients(self, factor: Array | float) -> Array:
+        """`coefficients` times a factor for each row, in a new array."""
+        return self.coefficients * factor
+
+    def _new_variances(self) -> Array:
+        return self.variances.copy()
+
     def t_values(self) -> Array:
-        """(terms, rows): with classical errors, without the row."""
-        values = self.fit.coefficients[:, None] - self.coefficients
-        values /= np.sqrt(self.variances)
+        """(terms, rows): with classical errors, without the row, in a new array."""
+        errors, values = self._new_variances(), self.times_coefficients(1.0)
+        np.subtract(self.fit.coefficients[:, None], values, out=values)
+        values /= np.sqrt(errors, out=errors)
         values *= 1 / self.scale
         return values
 
@@ -80,11 +87,19 @@ class LinearChanges(Changes):
 
     @functools.cached_property
     def coefficients(self) -> Array:  # type: ignore[override]
-        return self.rows.pull * self._amount
+        return self.times_coefficients(1.0)
 
     @functools.cached_property
     def variances(self) -> Array:  # type: ignore[override]
-        values = self.rows.squared_pull * (self.rows.weight * self._stretch)
+        return self._new_variances()
+
+    # The defaults keep neither of those, since each array that is kept crowds the cache.
+    def times_coefficients(self, factor: Array | float) -> Array:
+        return self.rows.pull * (self._amount * factor)
+
+    def _new_variances(self) -> Array:
+        values = np.square(self.rows.pull)
+        values *= self.rows.weight * self._stretch
         values += self.fit._variances[:, None]
         return values
 

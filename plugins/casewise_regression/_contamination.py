@@ -48,18 +48,15 @@ class _Rates:
     def df(self) -> Array:
         return self.state.n * (self.rows.own > 0) - (self.fit.df_residual + len(self.fit.terms))
 
-    def coefficients(self, scale: Array | None = None) -> Array:
+    def coefficients(self) -> Array:
         fit, rows = self.fit, self.rows
         found = rows.pull if fit._curvature is None else fit._loadings @ rows.direction
-        found = found * self.amount
-        if scale is not None:
-            found *= scale[:, None]
-        return found
+        return found * self.amount
 
-    @functools.cached_property
     def log_std_errors(self) -> Array:
         fit, rows, glm = self.fit, self.rows, self.state.glm
-        rates = rows.squared_pull * -self._of_weighted(rows.weight)
+        rates = np.square(rows.pull)
+        rates *= -self._of_weighted(rows.weight)
         if glm is not None:
             rates += glm.variances @ rows.direction * self.amount
         rates *= 0.5 / fit._variances[:, None]
@@ -75,28 +72,29 @@ class _Rates:
             gain += glm.pearson @ rows.direction * self.amount
         return gain / (fit.dispersion * fit.df_residual) - 1 - self.df / fit.df_residual
 
-    @functools.cached_property
     def t_values(self) -> Array:
-        rates = self.coefficients(1 / self.fit.std_errors)
-        rates -= self.fit.t_values[:, None] * self.log_std_errors
+        rates = self.log_std_errors()
+        rates *= -self.fit.coefficients[:, None]
+        rates += self.coefficients()
+        rates *= 1 / np.where(self.fit.std_errors > 0, self.fit.std_errors, np.nan)[:, None]
         return rates
 
 
 def coefficient(state: Prepared, block: Block) -> Array:
-    return _Rates(state, block).coefficients().T
+    return block.shared(_Rates, state).coefficients().T
 
 
 def std_error(state: Prepared, block: Block) -> Array:
-    return block.shared(_Rates, state).log_std_errors.T * state.fit.std_errors
+    return block.shared(_Rates, state).log_std_errors().T * state.fit.std_errors
 
 
 def t_value(state: Prepared, block: Block) -> Array:
-    return block.shared(_Rates, state).t_values.T
+    return block.shared(_Rates, state).t_values().T
 
 
 def p_value(state: Prepared, block: Block) -> Array:
     rates, t, df = block.shared(_Rates, state), state.fit.t_values, state.fit._df_test
-    found = rates.t_values.T * (-2 * np.sign(t) * _density(t, df))
+    found = rates.t_values().T * (-2 * np.sign(t) * _density(t, df))
     if np.isfinite(df):
         # Rows without weight do not count, so moving weight can change the degrees of freedom.
         slope = (two_sided(t, df * (1 + 1e-6)) - two_sided(t, df * (1 - 1e-6))) / (2e-6 * df)

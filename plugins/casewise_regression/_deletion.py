@@ -64,7 +64,7 @@ def fragile(fit: RegressionFit, block: Block) -> Array:
 
 
 def coefficient(state: Prepared, block: Block) -> Array:
-    return ((state.n - 1) * changes(state, block).coefficients).T
+    return changes(state, block).times_coefficients(state.n - 1).T
 
 
 def std_error(state: Prepared, block: Block) -> Array:
@@ -73,16 +73,16 @@ def std_error(state: Prepared, block: Block) -> Array:
 
 
 def t_value(state: Prepared, block: Block) -> Array:
-    return _influence(state, state.fit.t_values, changes(state, block).t_values)
+    return _influence(state, state.fit.t_values, changes(state, block).t_values())
 
 
 def p_value(state: Prepared, block: Block) -> Array:
     found, fit = changes(state, block), state.fit
     df = np.inf if np.isinf(fit._df_test) else found.df
-    return _influence(state, fit.p_values, two_sided(found.t_values, df))
+    return _influence(state, fit.p_values, two_sided(found.t_values(), df))
 
 
 def _influence(state: Prepared, value: Array, without: Array) -> Array:
-    change = value[:, None] - without
+    change = np.subtract(value[:, None], without, out=without)
     change *= state.n - 1
     return change.T

@@ -127,7 +127,7 @@ class GLMChanges(Changes):
 
 
 def deletions(fit: RegressionFit, data: Data) -> Deletions:
-    """Three passes over the data, and one or two more for each batch of doubtful rows.
+    """Three passes over the data, and two or three more for each batch of doubtful rows.
 
     The bound on the series' error is far too high in a long table. So the rows go in its order,
     until the errors that are really found show that the rest are within the tolerance.
@@ -141,20 +141,22 @@ def deletions(fit: RegressionFit, data: Data) -> Deletions:
         allowed /= 1000
     doubtful = data.reduce(functools.partial(_doubtful, fit, series, allowed), merge=_joined)
     order = np.argsort(-doubtful[1], kind="stable")
-    positions, bounds, steps, variances = (values[..., order] for values in doubtful)
-    largest = np.fmax.reduce(np.abs(variances.T / fit._variances - 1), initial=0)
-    in_variances = np.maximum(in_variances, _TOLERANCE * largest)
-    most = max(_BATCH_NUMBERS // len(steps) ** 2, 1)
+    positions, bounds = (values[order] for values in doubtful)
+    most = max(_BATCH_NUMBERS // len(fit.terms) ** 2, 1)
     batches, done, rate = [], 0, 0.0
     wanted = min(max(_CHEAP // data.n, _CHECKED) + np.isinf(bounds).sum(), len(positions))
     while done < wanted:
         part = slice(done, min(wanted, done + most))
-        batches.append(_by_newton(fit, data, positions[part], steps[:, part], allowed))
+        with np.errstate(all="ignore"):
+            rough = by_series(series, Rows(fit, data.block(positions[part])))
+        batches.append(_by_newton(fit, data, positions[part], rough.step, allowed))
         exact, done = Fits(*batches[-1]), part.stop
         with np.errstate(all="ignore"):
+            largest = np.fmax.reduce(np.abs(exact.variances.T / fit._variances - 1), initial=0)
+            in_variances = np.maximum(in_variances, _TOLERANCE * largest)
             missed = np.maximum(
-                np.linalg.norm(exact.step - steps[:, part], axis=0) / in_step,
-                (np.abs(variances[:, part] / exact.variances - 1).T / in_variances).max(axis=1),
+                np.linalg.norm(exact.step - rough.step, axis=0) / in_step,
+                (np.abs(rough.variances / exact.variances - 1).T / in_variances).max(axis=1),
             )
             shares = missed / bounds[part]
             rate = np.max(shares, initial=rate, where=np.isfinite(shares))
@@ -189,7 +191,7 @@ def _largest(fit: RegressionFit, block: Block) -> Array:
 def _doubtful(
     fit: RegressionFit, series: Expansion, allowed: float, block: Block
 ) -> tuple[Array, ...]:
-    """Where the series may be too rough: positions, error bounds, steps and variances."""
+    """Where the series may be too rough: the rows' positions, and bounds on the error."""
     with np.errstate(all="ignore"):
         block = present(block)
         rows = Rows(fit, block)
@@ -200,8 +202,7 @@ def _doubtful(
         error += np.abs(rows.leverage * one.amount) * one.length * rough / (2 * fit._reach)
         bounds = np.where(np.isnan(error), np.inf, error / one.slack)
         doubtful = (bounds >= allowed) & ~one.fragile
-        fits = by_series(series, Rows(fit, block.take(doubtful)))
-        return block.rows[doubtful], bounds[doubtful], fits.step, fits.variances
+        return block.rows[doubtful], bounds[doubtful]
 
 
 def _by_newton(

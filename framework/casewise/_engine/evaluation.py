@@ -26,17 +26,19 @@ FRAGILE = "fragile rows"
 
 def apply(formulas: Formulas, block: Block) -> dict[str, Array]:
     """Every formula on one block, which shares work between them."""
-    results = {}
+    return {name: _applied(name, formula, block) for name, formula in formulas.items()}
+
+
+def _applied(name: str, formula: Callable[[Block], Any], block: Block) -> Array:
     # A fragile row may divide by zero; a refit replaces its values. Other NaNs get a warning.
     with np.errstate(all="ignore"):
-        for name, formula in formulas.items():
-            results[name] = np.asarray(formula(block))
-            if results[name].shape[:1] != (len(block),):
-                raise CasewiseError(
-                    f"The formula for {name!r} gave shape {results[name].shape} for a block of "
-                    f"{len(block)} rows. The rows must be on its first axis."
-                )
-    return results
+        values = np.asarray(formula(block))
+    if values.shape[:1] != (len(block),):
+        raise CasewiseError(
+            f"The formula for {name!r} gave shape {values.shape} for a block of "
+            f"{len(block)} rows. The rows must be on its first axis."
+        )
+    return values
 
 
 def probe(formulas: Formulas, data: Data) -> tuple[dict[str, Array], int]:
@@ -51,8 +53,10 @@ def over_rows(formulas: Formulas, data: Data) -> dict[str, Array]:
     whole = {name: np.empty((data.n, *one.shape[1:]), one.dtype) for name, one in first.items()}
 
     def fill(part: slice) -> int:
-        for name, values in apply(formulas, data.block(part)).items():
-            whole[name][part] = values
+        block = data.block(part)
+        # Each is stored while it is in the cache, and leaves its place there to the next.
+        for name, formula in formulas.items():
+            whole[name][part] = _applied(name, formula, block)
         return part.stop - part.start
 
     with bar(data.n, "closed forms") as advance:

@@ -50,8 +50,9 @@ class Line:
     def far(self, X: Array, residuals: Array) -> Array:
         """Which rows the fit misses, by more than its own uncertainty there explains."""
         far = residuals**2 > self.limit * self.variance
-        leverage = _squares(_design(X[far], self.centre, self.scale) @ self.axes)
-        far[far] = residuals[far] ** 2 > self.limit * self.variance * (1 + leverage)
+        if far.any():
+            leverage = _squares(_design(X[far], self.centre, self.scale) @ self.axes)
+            far[far] = residuals[far] ** 2 > self.limit * self.variance * (1 + leverage)
         return far
 
 

@@ -110,14 +110,15 @@ class Yardstick:
 
     def largest(self, values: Array, sizes: Array) -> tuple[Array, Array]:
         """Each case's largest change in standard errors; and the same without any leader."""
-        found = _largest(self.ratios(values, sizes))
-        if self.leaders is None:
-            return found, found
-        return found, _largest(self._squares(values, sizes) / self.rest)
+        # With the cases last, each step runs along memory.
+        size = np.abs(values.reshape(len(values), -1).T, order="C")
+        size *= (self.rest ** (-1.0 if self.squared else -0.5))[:, None]
+        most = np.fmax.reduce(size, axis=0)
+        bare = (np.sqrt(most) if self.squared else most) / self._divisors(sizes)
+        return bare if self.leaders is None else _largest(self.ratios(values, sizes)), bare
 
 
 def _largest(ratios: Array) -> Array:
-    # With the cases last, the maximum runs along memory.
     return np.sqrt(np.fmax.reduce(np.ascontiguousarray(ratios.T), axis=0))
 
 
