@@ -29,8 +29,11 @@ class Prepared:
 _held: weakref.WeakValueDictionary[tuple[int, int], Prepared] = weakref.WeakValueDictionary()
 
 
-def prepare(fit: RegressionFit, data: Data) -> Prepared:
+def prepare(fit: RegressionFit, data: Data) -> Prepared | None:
     """What every deletion measure starts from."""
+    if fit._blind is not None and not fit._family.linear:
+        # A search may go on from a refit that has lost a level. The series needs every term.
+        return None
     found = _held.get(key := (id(fit), id(data)))
     if found is None:
         found = Prepared(fit, data.n, None if fit._family.linear else deletions(fit, data))
