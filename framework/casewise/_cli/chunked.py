@@ -15,7 +15,7 @@ import xarray as xr
 from casewise._base.errors import CasewiseError, require_dask
 from casewise._contract.data import Array
 from casewise._inputs.reading.cells import as_cells
-from casewise._inputs.reading.codes import without_codes
+from casewise._inputs.reading.codes import codes_by_column, without_codes
 from casewise._inputs.reading.columns import match_column
 from casewise._inputs.reading.netcdf import TableVariables, feature_names, table_variables
 from casewise._inputs.reading.netcdf_values import masked, require_whole, with_dates
@@ -77,13 +77,10 @@ def opened(name: str, rows: int, id: str | None, na_values: Any) -> Iterator[xr.
 def _without_codes(dataset: xr.Dataset, table: TableVariables, na_values: Any) -> xr.Dataset:
     vectors = [name for name in table.vectors if name in dataset.data_vars]
     inner = [] if table.matrix is None else feature_names(dataset, table)
-    codes: dict[Any, list[str]] = {name: [] for name in (*vectors, *inner)}
-    for given, code in missing_codes(na_values):
-        for column in codes if given is None else [match_column(given, list(codes))]:
-            codes[column].append(code)
-    wanted: dict[Any, list[list[str]]] = {name: [codes[name]] for name in vectors}
+    codes = codes_by_column([*vectors, *inner], missing_codes(na_values))
+    wanted: dict[Any, list[list[str]]] = {name: [codes[at]] for at, name in enumerate(vectors)}
     if table.matrix is not None:
-        wanted[table.matrix] = [codes[name] for name in inner]
+        wanted[table.matrix] = codes[len(vectors) :]
     for name, each in wanted.items():
         variable = masked(dataset.variables[name]).transpose(table.row, ...)
         if any(each) and variable.dtype.kind in "iufSUO":

@@ -3,14 +3,26 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from casewise._inputs.reading.cells import Column, as_text
+from casewise._inputs.reading.columns import match_column
 from casewise._inputs.reading.numerals import parse, plain
+
+
+def codes_by_column(
+    names: Sequence[Any], declared: Iterable[tuple[str | None, str]]
+) -> list[list[str]]:
+    """For each column, what the user says marks a missing value."""
+    codes: list[list[str]] = [[] for _ in names]
+    for name, code in declared:
+        for column in codes if name is None else [codes[names.index(match_column(name, names))]]:
+            column.append(code)
+    return codes
 
 
 def without_codes(column: Column, codes: Collection[str]) -> Column:

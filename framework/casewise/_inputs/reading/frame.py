@@ -12,7 +12,7 @@ import pandas as pd
 
 from casewise._base.errors import CasewiseError, listed, warn
 from casewise._inputs.reading.cells import Cells, Column, narrowed
-from casewise._inputs.reading.codes import with_labels, without_codes
+from casewise._inputs.reading.codes import codes_by_column, with_labels, without_codes
 from casewise._inputs.reading.columns import match_column
 from casewise._inputs.reading.footer import without_note_cells
 from casewise._inputs.reading.numerals import is_missing_number, parse
@@ -50,8 +50,12 @@ def label_positions(names: list[str], row_names: int | None, options: Options) -
 
 
 def _position(name: str, names: list[str]) -> int:
-    shown = [_shown_name(given, position) for position, given in enumerate(names)]
+    shown = _shown_names(names)
     return shown.index(match_column(name, shown))
+
+
+def _shown_names(names: list[str]) -> list[str]:
+    return [_shown_name(given, position) for position, given in enumerate(names)]
 
 
 def _shown_name(name: str, position: int) -> str:
@@ -77,7 +81,7 @@ def _typed(grid: Grid, options: Options) -> pd.DataFrame:
         for position, column in enumerate(grid.columns)
         if position not in (index, grid.row_names) and (grid.names[position] or _is_used(column))
     ]
-    codes = _missing_codes(grid.names, options)
+    codes = codes_by_column(_shown_names(grid.names), options.na_values)
     raw = {position: without_codes(grid.columns[position], codes[position]) for position in kept}
     for position in grid.classes.keys() & raw.keys():
         named = with_labels(raw[position], grid.classes[position], asked_for=position in labels)
@@ -110,15 +114,6 @@ def _typed(grid: Grid, options: Options) -> pd.DataFrame:
     if doubts:
         _warn_of_marks(doubts, options)
     return pd.DataFrame(columns, index=_index(grid, index), copy=False)
-
-
-def _missing_codes(names: list[str], options: Options) -> list[list[str]]:
-    """For each column, what the user says marks a missing value."""
-    codes: list[list[str]] = [[] for _ in names]
-    for name, code in options.na_values:
-        for column in codes if name is None else [codes[_position(name, names)]]:
-            column.append(code)
-    return codes
 
 
 def _is_used(column: Column) -> bool:
