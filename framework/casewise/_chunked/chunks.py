@@ -124,8 +124,8 @@ class Survey:
     suspects: tuple[Suspects, ...] = ()
 
 
-def survey(reader: Reader, X: Array, y: Array | None, place: Place) -> Survey:
-    """Count the complete rows and each group's share of them."""
+def survey(reader: Reader, X: Array, y: Array | None, place: Place, ids: bool) -> Survey:
+    """Count the complete rows and each group's share of them. With `ids`, seek those too."""
     values, codes, groups, present = reader.rows(X, y, place.names)
     digest = xxhash.xxh3_128()
     digest.update(np.ascontiguousarray(values).reshape(-1).data)
@@ -153,13 +153,13 @@ def survey(reader: Reader, X: Array, y: Array | None, place: Place) -> Survey:
         (values[:HEAD_ROWS].copy(), first),
         digest.digest(),
         values[:, len(reader.layout.features) :].sum(axis=0),
-        _suspects(reader, values, codes) if len(values) else (),
+        _suspects(reader, values, codes, ids) if len(values) else (),
     )
 
 
-def _suspects(reader: Reader, values: Array, y: Array | None) -> tuple[Suspects, ...]:
+def _suspects(reader: Reader, values: Array, y: Array | None, ids: bool) -> tuple[Suspects, ...]:
     X, left = values[:, : len(reader.layout.features)], np.zeros(len(values), bool)
-    found = [Suspects.of(X, extremes(X), left, reader.layout)]
+    found = [Suspects.of(X, extremes(X), left, reader.layout if ids else None)]
     if reader.kind == "numbers" or OUTCOME in reader.sides:
         outcomes = reader.assemble(values, y).y.reshape(len(values), -1)
         found.append(Suspects.of(outcomes, extremes(outcomes), left))

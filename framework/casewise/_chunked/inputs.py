@@ -82,7 +82,8 @@ def _surveyed(
         for x, y, start, stop in zip(array.to_delayed()[:, 0], ys, bounds, bounds[1:], strict=False)
         if stop > start
     ]
-    surveys = tasks.run([tasks.task(chunks.survey, reader, *piece) for piece in pieces])
+    ids = given.features is None
+    surveys = tasks.run([tasks.task(chunks.survey, reader, *piece, ids) for piece in pieces])
     firsts = np.cumsum([0, *(survey.complete for survey in surveys)]).tolist()
     parts = [
         Part(x, y, chunks.Place(place.rows, first), survey.complete, survey.absent_bits)
@@ -91,7 +92,7 @@ def _surveyed(
     if firsts[-1] < len(rows):
         empty = layout.features[np.all([survey.empty for survey in surveys], axis=0)]
         report_missing(len(rows) - firsts[-1], names, _absent(parts), empty, given.missing)
-    _warn_of_suspects(surveys, layout, ids=given.features is None)
+    _warn_of_suspects(surveys, layout)
     for key, total in zip(extras, np.sum([s.totals for s in surveys], axis=0), strict=False):
         if side_columns.is_weight(key):
             side_columns.require_some_weight(total)
@@ -109,10 +110,10 @@ def _surveyed(
     return Table(data, len(rows), coords, None, finish_digest(digest, reader.layout), attrs)
 
 
-def _warn_of_suspects(surveys: Sequence[chunks.Survey], layout: Layout, *, ids: bool) -> None:
+def _warn_of_suspects(surveys: Sequence[chunks.Survey], layout: Layout) -> None:
     each = zip(*(survey.suspects for survey in surveys if survey.complete), strict=True)
     features, *outcomes = (functools.reduce(operator.add, found) for found in each)
-    dataclasses.replace(features, ids=features.ids if ids else ()).warn(layout.features)
+    features.warn(layout.features)
     for found in outcomes:
         found.warn(layout.targets or ["y"])
 

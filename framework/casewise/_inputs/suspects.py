@@ -58,7 +58,8 @@ class Suspects:
         return cls(ends, +codes, [] if layout is None else _ids(values, layout), len(values))
 
     def __add__(self, other: Suspects) -> Suspects:
-        ends, longer = extremes(np.vstack([self.ends, other.ends])), max(self, other, key=_rows)
+        ends = extremes(np.vstack([self.ends, other.ends]))
+        longer = self if self.rows >= other.rows else other
         codes = (self.codes + other.codes).items()
         kept = Counter({(at, code): count for (at, code), count in codes if code in ends[:, at]})
         return Suspects(ends, kept, longer.ids, longer.rows)
@@ -81,10 +82,6 @@ class Suspects:
                 "a feature. If it only labels rows, make it the index (--id) or the `unit` "
                 "(--unit). If it is meant, name it in `features`."
             )
-
-
-def _rows(found: Suspects) -> int:
-    return found.rows
 
 
 def _ids(values: Array, layout: Layout) -> list[int]:
